@@ -1,4 +1,7 @@
-"""The errors that a user can put right."""
+"""The errors that a user can put right.
+
+Messages name an argument as Python spells it, between backticks. The command line respells those as its flags.
+"""
 
 
 class InputError(ValueError):
@@ -7,3 +10,8 @@ class InputError(ValueError):
 
 class InferenceError(RuntimeError):
     """A fit that produced nothing usable."""
+
+
+def setting(name: str, value: str | float) -> str:
+    """An argument with its value, for a message."""
+    return "`{}={}`".format(name, repr(value).replace("`", r"\x60"))

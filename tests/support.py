@@ -4,11 +4,30 @@ import heapq
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import bayes_srm as srm
 
 ROOT = Path(__file__).resolve().parents[1]
 PROCESSES = ROOT / "models"
+
+
+def jira_export(bugs=300, still_open=5):
+    """Simulated: steady arrivals until 2024-10-27, each fixed in about two days but for the oldest `still_open`."""
+    rng = np.random.default_rng(0)
+    opened = np.sort(rng.uniform(0, 300, bugs))
+    closed = np.where(np.arange(bugs) < still_open, np.nan, np.minimum(opened + rng.exponential(2, bugs), 300))
+    created, resolved = (pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D") for days in (opened, closed))
+    return pd.DataFrame(
+        {
+            "Issue key": [f"APP-{number}" for number in range(bugs)],
+            "Issue Type": "Bug",
+            "Priority": rng.choice(["Critical", "Major", "Minor"], bugs),
+            "Status": np.where(np.isnan(closed), "Open", "Closed"),
+            "Created": created.floor("min"),
+            "Resolved": resolved.ceil("min"),
+        }
+    )
 
 
 def simulate_queue(arrivals, repairs, crews, times):

@@ -74,7 +74,7 @@ def test_a_tiny_log_with_an_odd_unit_gets_a_report(tmp_path):
 
 
 def test_users_text_stays_text(full, tmp_path, capsys):
-    summary = summarise(full) | {"gate": {"result": "fail"}}
+    summary = summarise(full)
     terminal.show_read(summary)
     assert r"[bold]*a*|b \x1b[2J" in capsys.readouterr().out
     assert (

@@ -80,8 +80,8 @@ def test_damage_is_noticed(saved):
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
     with h5py.File(saved, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(srm.InputError, match=r"format version 2.*Upgrade"):
+        file.attrs["format_version"] = 99
+    with pytest.raises(srm.InputError, match=r"format version 99.*Upgrade"):
         srm.load(saved)
 
 

@@ -35,7 +35,7 @@ def _gaps(log: FailureLog) -> np.ndarray:
 def fit_detections(log: FailureLog, kind: str, rng: np.random.Generator) -> BayesFit | DurationFit | None:
     """None where detections come from the growth forecast."""
     if kind not in DETECTIONS:
-        raise InputError(f"--detections {kind}: use {', '.join(DETECTIONS)}.")
+        raise InputError(f"`detections` {kind}: use {', '.join(DETECTIONS)}.")
     if kind == "growth":
         return None
     if kind != "renewal":
@@ -108,6 +108,8 @@ class Backlog:
     @property
     def typical_repair_time(self) -> Interval:
         """The median repair time, across the posterior."""
+        if self.repair.is_stalled:
+            return Interval(np.inf, np.inf, np.inf)
         batch = self.repair.draws(CLEARING_DRAWS, generator(self.forecast.seed, "repair"))
         grid = np.geomspace(1e-5, 3, 200) * batch.means.max()
         return interval(np.array([np.interp(np.log(2), -curve, grid) for curve in batch.log_survival(grid)]))

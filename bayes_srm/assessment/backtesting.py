@@ -81,7 +81,7 @@ def backtest(
     40% of the span to the last that leaves room for the longest horizon.
     """
     if not 1 <= cutoffs <= MAX_CUTOFFS:
-        raise InputError(f"--cutoffs {cutoffs}: ask for between 1 and {MAX_CUTOFFS}.")
+        raise InputError(f"`cutoffs` {cutoffs}: ask for between 1 and {MAX_CUTOFFS}.")
     parse_crews(settings.get("crews"))
     sources = [sources] if isinstance(sources, str | OsPath | FailureLog | pd.DataFrame) else list(sources)
     seed, jobs, errors, warnings, rows = chosen_seed(seed), [], [], [], []
@@ -110,8 +110,8 @@ def backtest(
 
 def _length(horizon: float | str, log: FailureLog) -> float:
     if str(horizon).endswith("%"):
-        return positive_duration(str(horizon)[:-1], "percent", "--horizon") / 100 * log.end
-    return positive_duration(horizon, log.unit, "--horizon")
+        return positive_duration(str(horizon)[:-1], "percent", "`horizon`") / 100 * log.end
+    return positive_duration(horizon, log.unit, "`horizon`")
 
 
 def _on_record(log: FailureLog, time: float, after: float = 0.0) -> float:

@@ -1,5 +1,6 @@
 """Where a backtest's refits run: in this process, in local processes, or on a Dask cluster."""
 
+import logging
 import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -8,6 +9,9 @@ from typing import Any
 
 from bayes_srm.errors import InputError
 from bayes_srm.threads import cores
+
+WORKER_WAIT = 30  # seconds
+_LOG = logging.getLogger("bayes_srm")
 
 
 def executor_for(given: Executor | None, scheduler: str | None, files: int) -> AbstractContextManager[Any]:
@@ -24,10 +28,19 @@ def _dask_cluster(scheduler: str) -> Iterator[Executor]:
 
         client = Client(scheduler, timeout=10, set_as_default=False)
     except ImportError as error:
-        raise InputError('--scheduler needs Dask. Install it with `pip install ".[dask]"` in the checkout.') from error
+        raise InputError('`scheduler` needs Dask. Install it with `pip install ".[dask]"` in the checkout.') from error
     except (OSError, ValueError) as error:
-        raise InputError(f"--scheduler {scheduler}: no Dask scheduler answers there. Check the address.") from error
+        raise InputError(f"`scheduler` {scheduler}: no Dask scheduler answers there. Check the address.") from error
     with client:
+        if not client.nthreads():
+            _LOG.warning("The cluster at %s has no workers. Waiting up to %d seconds for one.", scheduler, WORKER_WAIT)
+            try:
+                client.wait_for_workers(1, timeout=WORKER_WAIT)
+            except TimeoutError as error:
+                raise InputError(
+                    f"`scheduler` {scheduler}: no worker joined within {WORKER_WAIT} seconds. Start one with "
+                    "`dask worker`, or leave the cluster out."
+                ) from error
         yield client.get_executor(pure=False)
 
 

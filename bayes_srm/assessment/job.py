@@ -11,7 +11,7 @@ import numpy as np
 from bayes_srm.assessment.backlog import fit_detections
 from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.backlog.repair import Repair, WhatIf, fit_repair, stated_repair
+from bayes_srm.backlog.repair import Repair, WhatIf, fit_repair, stalled_repair, stated_repair
 from bayes_srm.backlog.scenario import parse_crews
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
@@ -48,26 +48,27 @@ def assess(
     faults: int | None = None,
     repair_time: Any = None,
     open_bugs: int | None = None,
+    accept: Sequence[str] = (),
     seed: int | None = None,
     progress: Progress = lambda step: None,
 ) -> Assessment:
     """Forecast failures and the backlog, and weigh the release `criteria`. docs/reference.md lists the arguments."""
     require_failures(log)
-    question = Question(horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults)
+    question = Question(horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults, accept)
     question.settled(log)  # so that a mistake is reported before the sampling, not after
     if faults is not None and detections != "renewal":
-        raise InputError("--faults limits a renewal stream. Add --detections renewal, or drop it.")
+        raise InputError("`faults` limits a renewal stream. Add `detections='renewal'`, or drop it.")
     seed, notes, repair, stream = chosen_seed(seed), list[str](), None, None
     needs_crews = question.what_if.crews or detections == "renewal"
     if needs_crews and crews is None and log.has_repairs and repair_time is None:
         notes.append(
             "This question needs crews, so the whole backlog forecast reads the fixes so far as the work of one, and "
-            "differs from the default's. If there were more, say so with --crews."
+            "differs from the default's. If there were more, say so with `crews`."
         )
         crews = 1
     if backlog:
         progress("Fitting repair times")
-        repair = _repair(log, crews, repair_time, open_bugs, seed, notes)
+        repair = _repair(log, crews, repair_time, open_bugs, seed)
     if repair is not None:
         stream = fit_detections(log, detections, generator(seed, "detections"))
     fits, weights = fit_growth(as_fitted(log), models, noise, Priors.of(priors), draws, seed, progress)
@@ -106,19 +107,15 @@ def fit_growth(
     return tuple(fits[i] for i in order), weights[order]
 
 
-def _repair(
-    log: FailureLog, crews: int | str | None, time: Any, open_bugs: int | None, seed: int, notes: list[str]
-) -> Repair | None:
+def _repair(log: FailureLog, crews: int | str | None, time: Any, open_bugs: int | None, seed: int) -> Repair | None:
     if time is not None:
         return stated_repair(log, time, open_bugs, parse_crews(1 if crews is None else crews))
     if open_bugs is not None:
-        raise InputError("--open-bugs needs --repair-time: how long one fix takes on average.")
+        raise InputError("`open_bugs` needs `repair_time`: how long one fix takes on average.")
     if not log.has_repairs:
         if crews is not None:
-            raise InputError(f"{log.source}: records no fixes, so --crews needs --repair-time and --open-bugs.")
+            raise InputError(f"{log.source}: records no fixes, so `crews` needs `repair_time` and `open_bugs`.")
         return None
     if (repair := fit_repair(log, parse_crews(crews), generator(seed, "repair fit"))) is None:
-        notes.append(
-            "No fix that took any time has been seen, so there is no backlog forecast. Give --repair-time for one."
-        )
+        return stalled_repair(log)
     return repair

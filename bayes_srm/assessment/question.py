@@ -1,12 +1,14 @@
 """What is asked of an assessment. All of it can change without sampling again."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from bayes_srm.backlog.repair import WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria, positive_duration
+from bayes_srm.doubts import checked_codes
 from bayes_srm.errors import InputError
 
 CALENDAR_HORIZONS = (1, 2, 7, 14, 30, 60, 90)
@@ -21,11 +23,12 @@ class Question:
     what_if: WhatIf = field(default_factory=WhatIf)
     all_but: int = 0  # the backlog counts as cleared when so few of today's bugs are left
     faults: int | None = None  # still to come, in a renewal stream of detections
+    accept: Sequence[str] = ()  # codes of the doubts that a person answers for
 
     def settled(self, log: FailureLog) -> "Question":
         """Checked against `log`, with every default and duration turned into a number."""
         horizon = (
-            _default_horizon(log) if self.horizon is None else positive_duration(self.horizon, log.unit, "--horizon")
+            _default_horizon(log) if self.horizon is None else positive_duration(self.horizon, log.unit, "`horizon`")
         )
         criteria = Criteria.of(self.criteria).in_unit(log.unit)
         criteria = replace(criteria, search=criteria.search or max(2 * log.end, horizon))
@@ -33,18 +36,20 @@ class Question:
         for name, length in lengths.items():
             if float(length or 0) > MAX_SPANS * log.end:
                 raise InputError(
-                    f"--{name} {length:g} is over {MAX_SPANS} times the {log.end:g} {log.unit} observed. Shorten it."
+                    f"`{name}` {length:g} is over {MAX_SPANS} times the {log.end:g} {log.unit} observed. Shorten it."
                 )
         if self.planned_effort is not None:
             if log.effort is None:
                 raise InputError(
-                    f"{log.source}: --planned-effort needs past effort. Name it with --column effort=HEADER."
+                    f"{log.source}: `planned_effort` needs past effort. Name it with `columns='effort=HEADER'`."
                 )
             if not (isinstance(self.planned_effort, Real) and 0 < self.planned_effort < math.inf):
-                raise InputError("--planned-effort must be a number above zero. Without testing, no failure is found.")
+                raise InputError("`planned_effort` must be a number above zero. Without testing, no failure is found.")
         if not all(isinstance(count, int) and count >= 0 for count in (self.all_but, self.faults or 0)):
-            raise InputError("--all-but and --faults must be whole numbers, zero or more.")
-        return replace(self, horizon=horizon, criteria=criteria, what_if=WhatIf.of(self.what_if))
+            raise InputError("`all_but` and `faults` must be whole numbers, zero or more.")
+        return replace(
+            self, horizon=horizon, criteria=criteria, what_if=WhatIf.of(self.what_if), accept=checked_codes(self.accept)
+        )
 
 
 def _default_horizon(log: FailureLog) -> float:

@@ -18,12 +18,13 @@ from bayes_srm.decisions.checks import PoissonCheck, PredictiveCheck, check_pois
 from bayes_srm.decisions.criteria import Criteria, positive_duration
 from bayes_srm.decisions.forecast import Forecast, Remaining
 from bayes_srm.decisions.sensitivity import under_priors
+from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike
 from bayes_srm.growth.by_mle import fit_by_mle
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
-from bayes_srm.intervals import interval
+from bayes_srm.intervals import Interval, interval
 from bayes_srm.showing import Shown, View
 
 if TYPE_CHECKING:
@@ -51,8 +52,8 @@ class Assessment(Shown):
         asked = self.asked
         if self.repair is None and (asked.criteria.max_open is not None or asked.what_if != WhatIf()):
             raise InputError(
-                f"{self.log.source}: --max-open and --what-if need a backlog. Use a file with closing times, or give "
-                "--repair-time and --open-bugs."
+                f"{self.log.source}: `max_open` and `what_if` need a backlog. Use a file with closing times, or give "
+                "`repair_time` and `open_bugs`."
             )
 
     def ask(self, **changes: Any) -> "Assessment":
@@ -197,18 +198,34 @@ class Assessment(Shown):
         return trust.converged(self)
 
     @cached_property
-    def doubts(self) -> list[str]:
+    def _raised(self) -> list[Doubt]:
         return trust.doubts(self)
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Those that bear on the criteria, and that nobody has accepted."""
+        return [d for d in self._raised if d.undermines(self.criteria.evidence) and d.code not in self.asked.accept]
+
+    @property
+    def doubt_codes(self) -> list[str]:
+        return list(dict.fromkeys(doubt.code for doubt in self.doubts))
+
+    @property
+    def accepted(self) -> list[Doubt]:
+        return [doubt for doubt in self._raised if doubt.code in self.asked.accept]
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self.doubts, *self.log.warnings, *self.notes, *trust.caveats(self)]
+        return list(dict.fromkeys([*map(str, self._raised), *self.log.warnings, *self.notes, *trust.caveats(self)]))
 
     @property
     def gate(self) -> str:
         """By the criteria today, "pass" or "fail"; but "untrusted" rather than a pass that is in doubt."""
-        met = self.status == "met_now"
-        return "untrusted" if not self.trustworthy or (met and self.doubts) else "pass" if met else "fail"
+        if self.status == "met_now":
+            return "untrusted" if self.doubts else "pass"
+        limit = self.criteria.max_open
+        fails_in_fact = limit is not None and self.backlog is not None and self.backlog.open_now > limit
+        return "untrusted" if "not-converged" in self.doubt_codes and not fails_in_fact else "fail"
 
     @property
     def trace(self) -> Any:
@@ -240,10 +257,13 @@ class Assessment(Shown):
         if self.backlog:
             rows[f"bugs open after {ahead}"] = self.backlog.at_horizon()
         if self.release.cost:
-            rows["release time of least cost"] = self.release.cost.optimum
+            best = self.release.least_cost_time
+            rows["release time of least cost"] = Interval(np.inf if best is None else best, np.nan, np.nan)
+            rows["best release time, with hindsight"] = self.release.cost.optimum
         return pd.DataFrame(list(rows.values()), index=list(rows))
 
     def _view(self) -> View:
         wait = f", after {self.release.time:.3g}" if self.release.time else ""
-        release = [f"Release: {self.status.replace('_', ' ')}{wait}."] if self.criteria.has_limits else []
+        status = "seems met, but is in doubt" if self.status == "met_now" and self.doubts else self.status
+        release = [f"Release: {status.replace('_', ' ')}{wait}."] if self.criteria.has_limits else []
         return View(f"Assessment of {self.log.source!r} (90% intervals)", self.summary(), release + self.warnings)

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_srm.assessment.job import as_fitted
+from bayes_srm.assessment.migration import migrated
 from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.backlog.durations import DurationFit, DurationModel
@@ -20,6 +21,7 @@ from bayes_srm.backlog.pace import Pace
 from bayes_srm.backlog.repair import Repair, WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, replacing
 from bayes_srm.growth.catalogue import model_named
@@ -29,7 +31,7 @@ from bayes_srm.inference.diagnostics import Diagnostics
 from bayes_srm.inference.posterior import Posterior
 from bayes_srm.phasetype.distribution import PhaseType
 
-FORMAT, FORMAT_VERSION = "bayes-srm assessment", 1
+FORMAT, FORMAT_VERSION = "bayes-srm assessment", 2
 LOG_ARRAYS = ("times", "counts", "closed", "fixed", "effort")
 FIT_FIELDS = (
     "method",
@@ -41,6 +43,7 @@ FIT_FIELDS = (
     "standard_errors",
     "runaways",
 )
+BAYES_FIELDS = ("total_is_bounded", "refuted_priors")
 Groups = dict[str, xr.Dataset]
 Record = dict[str, Any]
 
@@ -59,7 +62,8 @@ def save(result: Assessment, path: PathLike) -> None:
     arrays = {name: ("row", values) for name in LOG_ARRAYS if (values := getattr(log, name)) is not None}
     groups = {"observed_data": xr.Dataset(arrays)}
     record = {
-        "log": {field.name: getattr(log, field.name) for field in fields(log) if field.name not in LOG_ARRAYS},
+        "log": {field.name: getattr(log, field.name) for field in fields(log) if field.name not in LOG_ARRAYS}
+        | {"doubts": [asdict(doubt) for doubt in log.doubts]},
         "question": vars(asked)
         | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": vars(WhatIf.of(asked.what_if))},
         "fits": [_store_fit(fit, f"_{i}" if i else "", groups) for i, fit in enumerate(result.fits)],
@@ -100,7 +104,7 @@ def _store_fit(fit: BayesFit | DurationFit, suffix: str, groups: Groups) -> Reco
     record |= {"model": fit.name, "process": fit.model.process_text, "noise": fit.model.noise_name}
     return record | {
         "priors": fit.priors.written,
-        **{name: getattr(fit, name) for name in (*FIT_FIELDS, "total_is_bounded")},
+        **{name: getattr(fit, name) for name in (*FIT_FIELDS, *BAYES_FIELDS)},
     }
 
 
@@ -130,15 +134,15 @@ def load(path: PathLike) -> Assessment:
     except Exception as error:  # HDF5 reports damage through many kinds of exception
         raise _damaged(path) from error
     if str(attributes.get("format")) != FORMAT:
-        raise InputError(f"{path}: is not a saved assessment. Make one with `bayes-srm assess FILE --save`.")
-    if str(found := attributes.get("format_version")) != str(FORMAT_VERSION):
+        raise InputError(f"{path}: is not a saved assessment. Make one with `assess`, and save it.")
+    if (found := str(attributes.get("format_version"))) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"{path}: has format version {found}, and this release reads {FORMAT_VERSION}. Upgrade bayes-srm."
+            f"{path}: has format version {found}, and this release reads up to {FORMAT_VERSION}. Upgrade bayes-srm."
         )
     try:
         if _digest(attributes["contents"], groups) != attributes["sha256"]:
             raise ValueError("checksum")
-        return _assessment(json.loads(attributes["contents"]), groups)
+        return _assessment(migrated(json.loads(attributes["contents"]), int(found)), groups)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise _damaged(path) from error
 
@@ -148,7 +152,7 @@ def _damaged(path: PathLike) -> InputError:
         return InputError(
             f"{path}: is not a saved assessment, or is damaged. A failure log or export goes to `assess`."
         )
-    return InputError(f"{path}: is damaged, or is not a saved assessment. Restore it, or run `assess --save` again.")
+    return InputError(f"{path}: is damaged, or is not a saved assessment. Restore it, or assess and save again.")
 
 
 def _with_tuples(record: Record) -> Record:
@@ -161,7 +165,11 @@ def _arrays(group: xr.Dataset) -> Record:
 
 def _assessment(record: Record, groups: Groups) -> Assessment:
     origin, asked = record["log"]["origin"], record["question"]
-    described: Record = _with_tuples(record["log"]) | {"origin": origin and datetime.fromisoformat(origin)}
+    described: Record = _with_tuples(record["log"]) | {
+        "origin": origin and datetime.fromisoformat(origin),
+        "doubts": tuple(Doubt(**doubt) for doubt in record["log"]["doubts"]),
+        "carried": record["log"]["carried"] and np.array(record["log"]["carried"], float),
+    }
     log = FailureLog(**_arrays(groups["observed_data"]), **described)
     fits = tuple(_fit(stored, as_fitted(log), groups) for stored in record["fits"])
     mle_fits = [
@@ -202,7 +210,7 @@ def _fit(record: Record, log: FailureLog, groups: Groups) -> Any:
         posterior=_posterior(record["posterior"], groups),
         priors=Priors(record["priors"]),
         prior_shifts={name: statistics[f"{name}_prior"].to_numpy().ravel() for name in ("narrower", "wider")},
-        **_with_tuples({name: record[name] for name in (*FIT_FIELDS, "total_is_bounded")}),
+        **_with_tuples({name: record[name] for name in (*FIT_FIELDS, *BAYES_FIELDS)}),
     )
 
 

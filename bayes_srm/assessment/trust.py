@@ -2,7 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from bayes_srm.decisions.checks import SURPRISING
+from bayes_srm.data.durations import unit_typed
+from bayes_srm.decisions.checks import LATE_SHARE, SURPRISING
+from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.doubts import Doubt
 
 if TYPE_CHECKING:
     from bayes_srm.assessment.result import Assessment
@@ -10,6 +13,7 @@ if TYPE_CHECKING:
 FEW_FAILURES = 10
 MAX_DOUBTFUL_WEIGHT = 0.05
 MAX_LOST = 1e-3
+SHORT_UNITS = ("seconds", "minutes", "hours")
 
 
 def converged(result: "Assessment") -> bool:
@@ -18,20 +22,41 @@ def converged(result: "Assessment") -> bool:
     return bool(doubtful <= MAX_DOUBTFUL_WEIGHT) and not any(d.problem for d in result.backlog_diagnostics.values())
 
 
-def doubts(result: "Assessment") -> list[str]:
-    """Reasons not to act on the answer."""
-    found, poisson = [], result.poisson_check
-    if not converged(result):
-        found.append("The sampler did not converge: do not rely on these numbers. Try more --draws.")
-    if result.log.failures < FEW_FAILURES:
-        found.append(f"With only {result.log.failures} seen so far, forecasts of failures lean on the priors.")
-    if result.log.end_in_doubt:
-        found.append("The end of the observation is in doubt, and quiet days may feign quality. State it with --end.")
+def doubts(result: "Assessment") -> list[Doubt]:
+    """Reasons not to act on the answer, whatever is asked."""
+    log, poisson, criteria = result.log, result.poisson_check, result.criteria
+    found = [] if converged(result) else [Doubt("not converged")]
+    found += log.doubts
+    if log.end_in_doubt and not any(doubt.code == "quiet-end" for doubt in found):
+        found.append(Doubt("end unstated"))
+    if result.repair and result.repair.ages.size < (log.open or 0):
+        found.append(Doubt("overruled", {"stated": result.repair.ages.size, "count": log.open or 0}))
+    if log.failures < FEW_FAILURES:
+        found.append(Doubt("few failures", {"count": log.failures}))
+    found += [Doubt("prior refuted", {"parameter": name}) for name in _refuted_priors(result)]
     if result.prior_decides:
-        found.append("The prior decides this answer: a wider or narrower one moves it. Test longer, or set --priors.")
+        found.append(Doubt("prior decides"))
     if result.noise == "poisson" and poisson and poisson.rejected:
-        found.append("The data reject Poisson noise, so these intervals are too narrow. Use --noise drift.")
+        found.append(Doubt("poisson rejected"))
+    if any(c.statistic == LATE_SHARE and c.is_high and c.p_value < SURPRISING for c in result.predictive_checks):
+        found.append(Doubt("too hopeful"))
+    if criteria.has_limits and criteria.probability < 0.5:
+        found.append(Doubt("low probability", {"probability": criteria.probability}))
     return found
+
+
+def _refuted_priors(result: "Assessment") -> list[str]:
+    """By the models that have the parameter, as weighted among themselves: a refuted prior drives weight from them."""
+    refuted = []
+    for name in dict.fromkeys(name for fit in result.fits for name in fit.refuted_priors):
+        among = [
+            (fit, w + 1e-300)
+            for fit, w in zip(result.fits, result.weights, strict=True)
+            if name in fit.model.prior_names
+        ]
+        if sum(w if name in fit.refuted_priors else -w for fit, w in among) > 0:
+            refuted.append(name)
+    return refuted
 
 
 def caveats(result: "Assessment") -> list[str]:
@@ -48,6 +73,15 @@ def caveats(result: "Assessment") -> list[str]:
         found.append(f"Logs simulated from the model seldom look like this one in: {', '.join(odd)}.")
     if result.status == "later" and not result.sign_of_growth:
         found.append("The data show no clear growth yet, so the release time rests on the models' shapes.")
+    for name in ("mission", "life"):
+        if (
+            result.log.origin
+            and unit_typed(typed := getattr(Criteria.of(result.question.criteria), name)) in SHORT_UNITS
+        ):
+            found.append(
+                f"A tracker's clock is the calendar, not hours of use: the {name} of {typed} is so long on the wall, "
+                "nights and weekends included."
+            )
     if rough := result.release.rough_times:
         soonest, latest = (f"{float(f'{time:.2g}'):,g}" if time is not None else "many more" for time in rough)
         found.append(

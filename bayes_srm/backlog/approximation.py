@@ -61,7 +61,7 @@ def approximate(
     allowed = ("em", "bayes") if is_sample else ("lus", "em")
     if (method := method or allowed[0]) not in allowed:
         kind = "A sample" if is_sample else "A distribution"
-        raise InputError(f"{kind} cannot be approximated by {method!r}. Use --method {' or '.join(allowed)}.")
+        raise InputError(f"{kind} cannot be approximated by {method!r}. Use `method` {' or '.join(allowed)}.")
     rng = generator(seed if seed is not None or method == "bayes" else 0)
     if is_sample:
         return _of_sample(*_checked_sample(target, censored), phases, method, rng)
@@ -100,7 +100,7 @@ def _of_distribution(
     if area > POOR_AREA or not abs(fitted.mean() / target.mean() - 1) < POOR_MEAN:
         warnings.append(
             f"{phases} phases fit this distribution poorly: the area between the densities is {area:.3f}, and the "
-            f"mean is {fitted.mean():.4g} against {target.mean():.4g}. Try more --phases."
+            f"mean is {fitted.mean():.4g} against {target.mean():.4g}. Try more `phases`."
         )
     return Approximation(fitted, method, area, warnings=tuple(warnings))
 

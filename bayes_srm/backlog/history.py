@@ -16,11 +16,16 @@ class RepairHistory:
 
     @classmethod
     def of(cls, log: FailureLog) -> "RepairHistory":
-        if log.closed is not None:
-            return cls(log.times, log.closed, log.end)
-        # Counts per period do not say which bug was fixed when: spread each evenly, and fix the oldest first.
-        opened, fixes = log.spread(log.counts), log.spread(log.fixed)[: log.failures]
-        return cls(opened, np.maximum(np.append(fixes, np.full(opened.size - fixes.size, np.nan)), opened), log.end)
+        opened, closed = log.times, log.closed
+        if closed is None:
+            # Counts per period do not say which bug was fixed when: spread each evenly, and fix the oldest first.
+            opened, fixes = log.spread(log.counts), log.spread(log.fixed)[: log.failures]
+            closed = np.maximum(np.append(fixes, np.full(opened.size - fixes.size, np.nan)), opened)
+        if log.carried is None:
+            return cls(opened, closed, log.end)
+        # Their times are at most 0, and an interval's end stands for a count's: that must not pass for the window's.
+        older = np.minimum(log.carried[:, 0], -np.finfo(float).tiny)
+        return cls(np.append(older, opened), np.append(log.carried[:, 1], closed), log.end)
 
     @property
     def is_open(self) -> np.ndarray:
@@ -36,7 +41,7 @@ class RepairHistory:
 
     def crew_time(self, crews: int, times: np.ndarray) -> np.ndarray:
         """The time that crews have spent at work by each of `times`: one is busy for each open bug."""
-        events = np.concatenate([[0], self.opened, self.fixes, [self.end]])
+        events = np.concatenate([[0], self.opened.clip(0), self.fixes, [self.end]])
         changes = np.concatenate([[0], np.ones(self.opened.size), -np.ones(self.fixes.size), [0]])
         order = np.argsort(events, kind="stable")
         busy = np.minimum(changes[order].cumsum(), crews)
@@ -45,7 +50,8 @@ class RepairHistory:
     def repair_times(self, crews: CrewCount) -> tuple[np.ndarray, np.ndarray]:
         """Durations, and which are censored: time open, or with crews the crew time between fixes."""
         if crews is None:
-            return self.time_open, self.is_open
+            # Bugs from before the window are here only because they lasted, so they are no fair sample.
+            return self.time_open[self.opened >= 0], self.is_open[self.opened >= 0]
         gaps = np.diff(self.crew_time(crews, np.append(self.fixes, self.end)), prepend=0)
         return gaps, np.arange(gaps.size) == gaps.size - 1
 

@@ -95,7 +95,7 @@ def check_size(bugs: float) -> None:
     if bugs > MAX_BUGS:
         raise InputError(
             f"The backlog would involve about {bugs:,.0f} bugs, and the limit is {MAX_BUGS:,}. Shorten the horizon, "
-            "narrow the export with --where or --start, or leave the backlog out with --no-backlog."
+            "narrow the export with `where` or `start`, or leave the backlog out with `backlog=False`."
         )
 
 

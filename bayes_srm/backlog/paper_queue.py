@@ -78,7 +78,7 @@ class RepairQueue:
         """The sparse generator, the start vector, and each state's faults `waiting` and `fixed`."""
         if self.faults**2 * self._moves.size > 10 * MAX_EXPLICIT_STATES:
             raise InputError(
-                f"{self.states:,} states are too many for an explicit generator. Use `at`, which needs none."
+                f"{self.states:,} states are too many for an explicit generator. Use the method at(), which needs none."
             )
         chain = self._listed
         labels = {"waiting": np.maximum(chain.open - self.crews, 0), "fixed": chain.fixed}
@@ -93,7 +93,7 @@ class RepairQueue:
         """L_n(t) and E_n(t), as `waiting` and `fixed`."""
         when = np.unique(np.asarray(times, float))
         if not (when.size and 0 <= when[0] <= when[-1] < np.inf):
-            raise InputError("--at: give one or more finite times, zero or later.")
+            raise InputError("`at`: give one or more finite times, zero or later.")
         if self._suits_lanes(when):
             values = self._listed.solve(self._detection.initial, when)
             return Outlook(when, self.crews, values, max(float(1 - values[:, :, 0].sum(-1).min(1).mean()), 0.0))

@@ -23,6 +23,8 @@ from bayes_srm.phasetype.distribution import PhaseType
 
 FIXES_FOR_PHASES = (8, 40, 300)  # a second, third and fourth phase each need this many
 FIXES_FOR_PACE = 20
+NEVER = 1e12  # in spans
+NO_FIX = "No fix that took any time has been seen"
 DRAWS = 1200  # the survival curve mixes well, and each draw is dear
 
 
@@ -52,7 +54,7 @@ class WhatIf:
                 raise ValueError
         except (TypeError, ValueError):
             raise InputError(
-                f"--what-if {written}: write it like crews=3, speed=1.3 (30% faster; 0.01 to 100) or crews=3,speed=1.3."
+                f"`what_if` {written}: write it like crews=3, speed=1.3 (30% faster; 0.01 to 100) or crews=3,speed=1.3."
             ) from None
         return cls(parse_crews(crews), speed)
 
@@ -71,7 +73,13 @@ class Repair:
     warnings: tuple[str, ...] = ()
 
     @property
+    def is_stalled(self) -> bool:
+        return any(warning.startswith(NO_FIX) for warning in self.warnings)
+
+    @property
     def reading(self) -> str:
+        if self.is_stalled:
+            return "No repair time could be learnt."
         if isinstance(self.times, PhaseType):
             return f"The repair time is as you stated, with {_crews(self.crews)}."
         if self.crews is None:
@@ -102,7 +110,7 @@ class Repair:
         if what_if.crews and self.crews is None:
             raise InputError(
                 "With unlimited crews, time open includes waiting, so it cannot say what other crews would do. "
-                "Run `assess` with --crews, to say how many have been working so far."
+                "Run `assess` with `crews`, to say how many have been working so far."
             )
         count = len(detections.rates)
         speeds = np.ones(detections.rates.shape)
@@ -120,14 +128,20 @@ def stated_repair(log: FailureLog, repair_time: Any, open_bugs: int | None, crew
     if hasattr(repair_time, "pdf") or ":" in str(repair_time) or str(repair_time).lower().endswith(".toml"):
         approximation = as_phase_type(repair_time)
         distribution, warnings = approximation.distribution, approximation.warnings
-    elif (mean := parse_duration(repair_time, log.unit, "--repair-time")) > 0:
+    elif (mean := parse_duration(repair_time, log.unit, "`repair_time`")) > 0:
         distribution = PhaseType.erlang(1, 1 / mean)
     else:
-        raise InputError("--repair-time must be above zero.")
+        raise InputError("`repair_time` must be above zero.")
     if (count := log.open if open_bugs is None else open_bugs) is None or count < 0:
-        raise InputError("--repair-time needs --open-bugs: how many bugs are open now, 0 or more.")
+        raise InputError("`repair_time` needs `open_bugs`: how many bugs are open now, 0 or more.")
     check_size(count)
     return Repair(crews, np.zeros(count), distribution, warnings=warnings)
+
+
+def stalled_repair(log: FailureLog) -> Repair:
+    """With no fix to learn from, the bugs open are still a fact, and are taken to stay open."""
+    warning = f"{NO_FIX}, so the backlog is forecast as if none were made. Give `repair_time`."
+    return Repair(None, np.zeros(log.open or 0), PhaseType.erlang(1, 1 / (NEVER * log.end)), warnings=(warning,))
 
 
 def gaps_model(gaps: np.ndarray, censored: np.ndarray, most_phases: int = 3) -> DurationModel:

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from typer import Argument, Option
 import bayes_srm as srm
 from bayes_srm.cli.options import File, Given, Groups, Json, Reading, Seed
 from bayes_srm.cli.output import GATE_NOT_MET, check_outputs, emit
+from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
 
 OptionalFile = Annotated[
@@ -53,7 +55,7 @@ def assess(
     with terminal.progress() as progress:
         result = _run(job, progress)
         summary = _deliver(result, progress, report, save, bands)
-    emit(summary, json, terminal.show_assessment, result.trustworthy)
+    emit(summary, json, _show, result.trustworthy)
 
 
 def report(
@@ -71,11 +73,12 @@ def report(
     check_outputs([saved], report, bands)
     with terminal.progress() as progress:
         result = srm.load(saved)
+        question |= _accepted(result.asked.accept, question)
         result = result.ask(**question, criteria=vars(srm.Criteria.of(result.question.criteria)) | criteria)
         earlier = result.provenance.get("command", f"# {saved} was saved from Python")
         result = replace(result, provenance=result.provenance | {"command": f"{earlier}\n{_command()}"})
         summary = _deliver(result, progress, report, None, bands)
-    emit(summary, json, terminal.show_assessment, result.trustworthy)
+    emit(summary, json, _show, result.trustworthy)
 
 
 def gate(
@@ -90,7 +93,7 @@ def gate(
     seed: Annotated[int | None, Option(help="[default: 0, so that a rerun gives the same verdict]")] = None,
     json: Json = False,
 ) -> None:
-    """Exit with 0 if the criteria are met today, 1 if not, and 3 if the inference cannot be trusted."""
+    """Exit with 0 if the criteria are met today, 1 if not, and 3 if they seem met while a doubt stands."""
     from bayes_srm.files import write_text
     from bayes_srm.report import terminal
     from bayes_srm.report.markdown import TITLES, gate_markdown
@@ -103,7 +106,6 @@ def gate(
     with terminal.progress() as progress:
         result = _run(job, progress)
         outcome = _deliver(result, progress, report, None, None)
-    outcome["gate"] = {"result": result.gate, "doubts": result.doubts}
     if summary:
         write_text(summary, gate_markdown(outcome))
 
@@ -133,13 +135,27 @@ def _job(
         raise InputError("Name the FILE to assess, or try example:tracker.")
     check_outputs([file, config, settings.get("priors")], *outputs)
     job = {"criteria": srm.Criteria.of(kept.criteria | criteria), "log": srm.read(file, **kept.reading | reading)}
-    return job | kept.settings | settings | ({} if seed is None else {"seed": seed})
+    accepted = _accepted(kept.settings.get("accept", ()), settings)
+    return job | kept.settings | settings | accepted | ({} if seed is None else {"seed": seed})
+
+
+def _accepted(earlier: str | Sequence[str], flags: Given) -> Given:
+    """Flags add to the doubts that a settings file or a saved result accepts."""
+    return {"accept": [*([earlier] if isinstance(earlier, str) else earlier), *flags.get("accept", ())]}
 
 
 def _run(job: Given, progress: Any) -> Any:
     result = srm.assess(**job, progress=progress)
     seed = "" if any(word.startswith("--seed") for word in sys.argv) else f" --seed {result.seed}"
     return replace(result, provenance=result.provenance | {"command": _command() + seed})
+
+
+def _show(summary: Given) -> None:
+    from bayes_srm.report import terminal
+
+    terminal.show_assessment(summary)
+    if summary["release"]["status"] == "no_criteria":
+        terminal.say("For a release date, add --max-failures and --mission.", style="dim")
 
 
 def _command() -> str:
@@ -152,7 +168,7 @@ def _deliver(result: Any, progress: Any, report: str | None, save: str | None, b
     if save:  # first, so that the draws are kept even if a question proves too large
         result.save(save)
     progress("Forecasting")
-    summary = summarise(result)
+    summary = with_flags(summarise(result))
     if report:
         progress("Drawing the report")
         from bayes_srm.report.html import write_summary

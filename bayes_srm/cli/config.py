@@ -14,6 +14,7 @@ ASSESS: dict[str, Any] = {
     **dict.fromkeys(("noise", "detections"), str),
     "planned_effort": NUMBER,
     "models": list,
+    "accept": (list, str),
     "backlog": bool,
     "what_if": (str, dict),
 }
@@ -61,7 +62,8 @@ def read_config(path: str | None) -> Config:
 def _check(table: Given, kinds: dict[str, Any], place: str) -> None:
     for name, value in table.items():
         if name not in kinds:
-            raise InputError(f"{place}: {name!r} is not a setting here. Use {', '.join(kinds)}.")
+            homes = [f"Move it under [{home}]" for home, known in TABLES.items() if name in known]
+            raise InputError(f"{place}: {name!r} is not a setting here. {[*homes, 'Use ' + ', '.join(kinds)][0]}.")
         if not isinstance(value, kinds[name]):
             raise InputError(
                 f"{place}: {name} = {value!r} is the wrong kind of value. See docs/reference.md for the right one."

@@ -11,6 +11,7 @@ from typer import Exit, Option, Typer
 from bayes_srm.cli import assessing, modelling, queueing, renewing
 from bayes_srm.cli.options import with_groups
 from bayes_srm.cli.output import BAD_INPUT, INTERRUPTED, UNTRUSTWORTHY
+from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InferenceError, InputError
 
 COMMANDS = (
@@ -52,7 +53,7 @@ def main() -> None:
     except (InputError, InferenceError) as error:
         from bayes_srm.report.phrases import printable
 
-        print(f"Error: {printable(error)}", file=sys.stderr)
+        print(f"Error: {printable(with_flags(str(error)))}", file=sys.stderr)
         sys.exit(BAD_INPUT if isinstance(error, InputError) else UNTRUSTWORTHY)
     except (KeyboardInterrupt, SystemExit) as stop:
         if getattr(stop, "code", INTERRUPTED) == INTERRUPTED:

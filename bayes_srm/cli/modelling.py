@@ -7,6 +7,8 @@ from typer import Option
 import bayes_srm as srm
 from bayes_srm.cli.options import File, Given, Groups, Json, Model, Noise, Reading, Seed, numbers_by_name
 from bayes_srm.cli.output import check_outputs, emit
+from bayes_srm.cli.spelling import with_flags
+from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 
 
@@ -58,6 +60,8 @@ def compare(
         "seed": result.seed,
     }
     summary["warnings"] += [caveat for each in result.bayes for caveat in each.model.caveats(log)]
+    refuted = dict.fromkeys(name for each in result.bayes for name in each.refuted_priors)
+    summary["warnings"] += [str(Doubt("prior refuted", {"parameter": name})) for name in refuted]
     emit(summary, json, terminal.show_comparison)
 
 
@@ -86,7 +90,7 @@ def check(
     if report:
         from bayes_srm.report.html import write_check_report
 
-        write_check_report(result, summary, report)
+        write_check_report(result, with_flags(summary), report)
 
     emit(summary, json, terminal.show_prequential)
 
@@ -182,7 +186,7 @@ def seeding(
         terminal.say(
             f"The MLE of the total is {'not finite' if result.mle is None else result.mle}. Ranges are 90% intervals."
         )
-        terminal.warn(result.warnings)
+        terminal.warn(summary["warnings"])
 
     intervals = {name: getattr(result, name)._asdict() for name in ("native_faults", "remaining")}
     emit({"mle": result.mle, **intervals, "warnings": result.warnings}, json, show)

@@ -6,7 +6,9 @@ from functools import wraps
 from typing import Annotated, Any, get_args
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
+from bayes_srm.cli import spelling
 from bayes_srm.errors import InputError
 
 Given = dict[str, Any]  # the options of a group that the user gave, by their names in the Python interface
@@ -75,6 +77,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         "what_if": _option(str, "--what-if", "A change to repairs, as in crews=3,speed=1.3.", "CHANGE"),
         "all_but": _option(int, "--all-but", "The backlog is cleared when so few of today's bugs are left."),
         "faults": _option(int, "--faults", "With --detections renewal: the faults still to come."),
+        "accept": _option(list[str], "--accept", "Take responsibility for a doubt, such as quiet-end.", "CODE"),
     },
     "criteria": {
         "max_failures": _option(int, "--max-failures", "Release with at most so many failures in the mission."),
@@ -114,6 +117,10 @@ def with_groups(command: Command) -> Command:
             ]
         else:
             parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+
+    for parameter in parameters:
+        if isinstance(get_args(parameter.annotation)[-1], OptionInfo):
+            spelling.register(parameter.name)
 
     @wraps(command)
     def run(**arguments: Any) -> None:

@@ -4,12 +4,14 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
 
 GATE_NOT_MET, BAD_INPUT, UNTRUSTWORTHY, INTERRUPTED = 1, 2, 3, 130
 
 
 def emit(summary: Any, as_json: bool, show: Callable[[Any], None], trustworthy: bool = True) -> None:
+    summary = with_flags(summary)
     if as_json:
         from bayes_srm.report.plain import to_json
 

@@ -47,7 +47,7 @@ def queue(
         ]
         terminal.table(["n", f"n waiting at {at:g}", f"n fixed by {at:g}"], rows)
         terminal.say(f"The chain has {chain.states:,} states. A fault under repair does not count as waiting.")
-        terminal.warn(chain.warnings)
+        terminal.warn(summary["warnings"])
 
     details = {"areas": chain.areas, "lost_probability": outlook.lost, "warnings": chain.warnings}
     emit({"states": chain.states, "at": at, **lists, "completion": times, **details}, json, show)
@@ -103,6 +103,6 @@ def approximate(
             terminal.say(
                 f"That is the best-fitting draw. The posterior of the mean is {spread(summary['mean_interval'])}."
             )
-        terminal.warn(result.warnings)
+        terminal.warn(summary["warnings"])
 
     emit(summary, json, show, result.posterior_fit is None or not result.warnings)

@@ -18,6 +18,17 @@ UNIT_NAMED = {word: unit for unit, words in _SPELLINGS.items() for word in words
 DURATION = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?) *([a-z]*)")
 
 
+def unit_typed(value: object) -> str | None:
+    match = DURATION.fullmatch(str(value).strip().lower())
+    return UNIT_NAMED.get(match[2]) if match else None
+
+
+def as_typed(value: object) -> tuple[float, str] | None:
+    """The number and the unit of a duration that was given with one."""
+    match, unit = DURATION.fullmatch(str(value).strip().lower()), unit_typed(value)
+    return (float(match[1]), unit) if match and unit else None
+
+
 def parse_duration(value: float | str, unit: str, option: str) -> float:
     """`value` in `unit`. A bare number is in that unit already."""
     match = DURATION.fullmatch(str(value).strip().lower())
@@ -30,7 +41,7 @@ def parse_duration(value: float | str, unit: str, option: str) -> float:
         if unit not in DAYS_IN:
             raise InputError(
                 f"{option}: '{value}' has a unit, but the log is in {unit}. "
-                f"Give a plain number, or name the log's unit with --unit ({', '.join(DAYS_IN)})."
+                f"Give a plain number, or name the log's unit with `unit` ({', '.join(DAYS_IN)})."
             )
         length *= DAYS_IN[UNIT_NAMED[match[2]]] / DAYS_IN[unit]
     if not 0 <= length < math.inf:

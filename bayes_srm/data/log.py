@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 
 # Times that went through a text file or a running sum differ in their last digits.
@@ -34,7 +35,9 @@ class FailureLog:
     notes: tuple[str, ...] = ()  # how the source was understood
     left_out: dict[str, int] = field(default_factory=dict)  # rows dropped, by reason
     warnings: tuple[str, ...] = ()
-    end_in_doubt: bool = False  # `end` was not given, and may count time in which nobody was looking
+    end_in_doubt: bool = False  # `end` may count time in which nobody was looking
+    doubts: tuple[Doubt, ...] = ()  # each is among the `warnings` too
+    carried: np.ndarray | None = None  # older bugs open at time 0: a row of opening and closing time for each
 
     def __post_init__(self) -> None:
         for name in ("times", "counts", "closed", "fixed", "effort"):
@@ -49,7 +52,7 @@ class FailureLog:
     def _problem(self) -> str | None:
         steps = np.diff(self.times, prepend=0.0)
         if not 0 < self.end < np.inf:
-            return "the observation has no length. Give its end with --end"
+            return "the observation has no length. Give its end with `end`"
         if not (steps >= 0).all() or (self.times > self.end * SLACK).any():
             return "times must ascend from 0 to the end of the observation"
         if self.closed is not None and (self.closed < self.times).any():
@@ -89,9 +92,13 @@ class FailureLog:
         return self._running_total(self.counts, time)
 
     def open_at(self, time: float | np.ndarray) -> np.ndarray:
+        def still_open(closed: np.ndarray) -> np.ndarray:
+            return closed.size - np.searchsorted(np.sort(closed), time * SLACK, "right")
+
+        older = 0 if self.carried is None else still_open(self.carried[:, 1])
         if self.closed is None:
-            return self.failures_by(time) - self._running_total(self.fixed, time)
-        return self.failures_by(time) - np.searchsorted(np.sort(self.closed), time * SLACK, "right")
+            return older + self.failures_by(time) - self._running_total(self.fixed, time)
+        return older + self.failures_by(time) - self.times.size + still_open(self.closed)
 
     def _running_total(self, tally: np.ndarray | None, time: float | np.ndarray) -> np.ndarray:
         passed = np.searchsorted(self.times, time * SLACK, "right")
@@ -101,7 +108,9 @@ class FailureLog:
         """Times that spread each interval's `tally` evenly over it."""
         counts = np.asarray(tally, int)
         if counts.sum() > MAX_SPREAD:
-            raise InputError(f"{self.source}: over {MAX_SPREAD:,} are too many to follow one by one. Use --no-backlog.")
+            raise InputError(
+                f"{self.source}: over {MAX_SPREAD:,} are too many to follow one by one. Use `backlog=False`."
+            )
         behind = (counts.cumsum().repeat(counts) - np.arange(counts.sum()) - 0.5) / counts.repeat(counts)
         return self.times.repeat(counts) - behind * np.diff(self.times, prepend=0).repeat(counts)
 
@@ -124,6 +133,8 @@ class FailureLog:
             kept["closed"] = np.where(kept["closed"] <= cut * SLACK, kept["closed"], np.nan)
         if self.counts is not None:
             cut = kept["times"][-1] if seen.any() else 0.0
+        if self.carried is not None:
+            kept["carried"] = np.where(self.carried <= cut * SLACK, self.carried, np.nan)
         return replace(self, end=cut, **kept)
 
     def grouped(self, bins: int) -> "FailureLog":
@@ -133,7 +144,7 @@ class FailureLog:
             nearest = np.rint(np.interp(edges, self.times, np.arange(self.times.size))).astype(int)
             edges = self.times if self.times.size <= bins else self.times[np.unique(nearest)]
         counts = np.diff(self.failures_by(edges), prepend=0)
-        return replace(self, times=edges, counts=counts, closed=None, fixed=None, effort=None)
+        return replace(self, times=edges, counts=counts, closed=None, fixed=None, effort=None, carried=None)
 
     def on_effort_clock(self) -> "FailureLog":
         """The same counts against effort spent. An interval without effort joins the next that has some."""

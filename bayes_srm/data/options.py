@@ -22,17 +22,17 @@ CHOICES = {
 
 @dataclass(frozen=True)
 class ReadOptions:
-    start: float | str | date | None = None  # --start: a time, a duration such as 30d, or a date
-    end: float | str | date | None = None  # --end: likewise
-    sheet: str | None = None  # --sheet
-    all_rows: bool = False  # --all-rows
-    columns: Mapping[str, str] = field(default_factory=dict)  # --column ROLE=HEADER
-    where: Sequence[str] = ()  # --where HEADER=VALUE
-    values: str | None = None  # --values gaps|times|counts
-    date_order: str | None = None  # --date-order day-first|month-first|year-first
-    decimal: str | None = None  # --decimal point|comma
-    encoding: str | None = None  # --encoding
-    unit: str | None = None  # --unit
+    start: float | str | date | None = None  # a time, a duration such as 30d, or a date
+    end: float | str | date | None = None  # likewise
+    sheet: str | None = None
+    all_rows: bool = False
+    columns: Mapping[str, str] = field(default_factory=dict)  # ROLE=HEADER
+    where: Sequence[str] = ()  # HEADER=VALUE
+    values: str | None = None  # gaps|times|counts
+    date_order: str | None = None  # day-first|month-first|year-first
+    decimal: str | None = None  # point|comma
+    encoding: str | None = None
+    unit: str | None = None
 
 
 def checked_options(given: Mapping[str, Any]) -> ReadOptions:
@@ -48,7 +48,7 @@ def _checked(name: str, value: Any) -> Any:
     if name == "columns":
         return _checked_columns(value)
     if name == "where":
-        return _texts(value, "--where", "HEADER=VALUE")
+        return _texts(value, "`where`", "HEADER=VALUE")
     if name in CHOICES:
         word = str(value).strip().lower().replace("_", "-")
         word = UNIT_NAMED.get(word, word)
@@ -60,7 +60,7 @@ def _checked(name: str, value: Any) -> Any:
     else:
         fits, wanted, value = isinstance(value, str | int), "a name", str(value)
     if not fits:
-        raise InputError(f"--{name.replace('_', '-')}: {value!r} cannot be used. Give {wanted}.")
+        raise InputError(f"`{name}`: {value!r} cannot be used. Give {wanted}.")
     return value
 
 
@@ -73,18 +73,18 @@ def _texts(value: Any, flag: str, form: str) -> tuple[str, ...]:
 
 def _checked_columns(value: Any) -> dict[str, str]:
     if not isinstance(value, Mapping):
-        pairs = _texts(value, "--column", "ROLE=HEADER")
+        pairs = _texts(value, "`columns`", "ROLE=HEADER")
         if bare := [pair for pair in pairs if "=" not in pair]:
-            raise InputError(f"--column: '{bare[0]}' has no =. Write ROLE=HEADER, such as opened=Created.")
+            raise InputError(f"`columns`: '{bare[0]}' has no =. Write ROLE=HEADER, such as opened=Created.")
         value = dict(pair.split("=", 1) for pair in pairs)
     columns = {}
     for role, header in value.items():
         role = str(role).strip().lower()
         if role not in SERIES_ROLES + TRACKER_ROLES:
             raise InputError(
-                f"--column: '{role}' is not a role. Choose from {', '.join(SERIES_ROLES + TRACKER_ROLES)}."
+                f"`columns`: '{role}' is not a role. Choose from {', '.join(SERIES_ROLES + TRACKER_ROLES)}."
             )
         if not isinstance(header, str | int):
-            raise InputError(f"--column {role}: {header!r} cannot be used. Give a header or a position.")
+            raise InputError(f"`columns` {role}: {header!r} cannot be used. Give a header or a position.")
         columns[role] = str(header).strip()
     return columns

@@ -25,7 +25,7 @@ def read(source: Source, **options: Any) -> FailureLog:
     settings = checked_options(options)
     table = load_table(source, settings, lambda header: is_known_header(header, settings))
     if not len(table) and settings.end is None:
-        raise table.problem("has a header but no rows. Export it again or, if nothing failed, give --end")
+        raise table.problem("has a header but no rows. Export it again or, if nothing failed, give `end`")
     name_columns(table)
     roles = Roles.of(table, settings)
     if lists_issues(table, roles, settings):
@@ -40,7 +40,7 @@ def read(source: Source, **options: Any) -> FailureLog:
 def _refuse_unused(table: Table, roles: Roles, unused: list[str], layout: str) -> None:
     for role in filter(roles.chosen, unused):
         raise table.problem(
-            f"is read as {layout}, where --column {role} has no use. Leave it out, or name the main column "
+            f"is read as {layout}, where `columns` {role} has no use. Leave it out, or name the main column "
             "too: opened for issues; time, gap or count otherwise"
         )
 
@@ -50,5 +50,5 @@ def _unit(line: Timeline, table: Table, roles: Roles, options: ReadOptions) -> s
     in_headers = (unit_in(table.headers[column]) for column in clocks if column is not None)
     stated = "days" if line.origin else next(filter(None, in_headers), None) or unit_in_preamble(table)
     if stated and options.unit not in (None, stated):
-        raise table.problem(f"its times are in {stated}, not {options.unit}. Leave out --unit; it converts nothing")
+        raise table.problem(f"its times are in {stated}, not {options.unit}. Leave out `unit`; it converts nothing")
     return options.unit or stated or UNKNOWN_UNIT

@@ -1,4 +1,4 @@
-"""The observation window: --start and --end, and warnings where the default looks wrong."""
+"""The observation window: `start` and `end`, and warnings where the default looks wrong."""
 
 import math
 import re
@@ -8,36 +8,41 @@ import numpy as np
 
 from bayes_srm.data.durations import DURATION, parse_duration
 from bayes_srm.data.layouts.timeline import Timeline
-from bayes_srm.data.log import SLACK, FailureLog
+from bayes_srm.data.log import MAX_SPREAD, SLACK, FailureLog
 from bayes_srm.data.options import ReadOptions
+from bayes_srm.data.silence import check_end
 from bayes_srm.data.tables.date_text import DAY, EPOCH, day_start, split_moment
 from bayes_srm.data.tables.dates import read_dates
 from bayes_srm.data.tables.table import Table, gather
 from bayes_srm.errors import InputError
 
 _SECOND = 1 / DAY
+BEFORE_START, AFTER_END = "before --start", "after --end"  # released keys of `left_out`
 
 
 def observed(line: Timeline, table: Table, options: ReadOptions, unit: str) -> FailureLog:
     """The log within the window. Both bounds are on the file's clock; the log's starts at the first."""
-    start = 0.0 if options.start is None else _bound(options.start, "--start", line, unit, options)
-    end = line.last if options.end is None else _bound(options.end, "--end", line, unit, options)
+    start = 0.0 if options.start is None else _bound(options.start, "`start`", line, unit, options)
+    end = line.last if options.end is None else _bound(options.end, "`end`", line, unit, options)
     if line.last / SLACK <= end <= line.last * SLACK:
         end = line.last
     if end <= start:
         if options.start is None and options.end is None:
-            raise table.problem("the observation has no length: it starts and ends at once. Give --end")
+            raise table.problem("the observation has no length: it starts and ends at once. Give `end`")
         raise table.problem(
-            f"--start and --end leave nothing: the window would run from {_shown(line, start)} to "
-            f"{_shown(line, end)}, and the data from {_shown(line, 0)} to {_shown(line, line.last)}"
+            f"`start` and `end` leave nothing: the window would run from {line.shown(start)} to "
+            f"{line.shown(end)}, and the data from {line.shown(0)} to {line.shown(line.last)}"
         )
     if line.tallies:
         start, end, arrays = _cut_intervals(line, table, start, end)
     else:
         arrays = _cut_events(line, table, start, end)
-    if line.from_tracker and options.start is None:
+    if line.reports is not None and options.start is None:
         _warn_of_stragglers(line, table, arrays["times"])
-    end_warnings = _quiet_end(line) + _late_outlier(line) if line.from_tracker and options.end is None else []
+    later = line.times > end * SLACK
+    if count := int(line.tallies["counts"][later].sum() if line.tallies else later.sum()):
+        table.doubt("cut off", last=line.shown(end), count=count)
+    check_end(line, table, end, options.end is not None, unit)
     return FailureLog(
         end=end - start,
         unit=unit,
@@ -45,13 +50,15 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str) -> F
         source=table.source,
         notes=tuple(dict.fromkeys(table.notes)),
         left_out=table.left_out,
-        warnings=(*table.warnings, *end_warnings),
-        end_in_doubt=bool(end_warnings),
+        warnings=tuple(table.warnings),
+        doubts=tuple(table.doubts),
+        end_in_doubt=any(doubt.code == "quiet-end" for doubt in table.doubts),
         times=arrays["times"],
         counts=arrays.get("counts"),
         closed=arrays.get("closed"),
         fixed=arrays.get("fixed"),
         effort=arrays.get("effort"),
+        carried=arrays.get("carried"),
     )
 
 
@@ -69,7 +76,7 @@ def _bound(value: float | str | date, option: str, line: Timeline, unit: str, op
         return parse_duration(text, unit, option)
     time = (_moment(text, option, options.date_order) - (line.origin - EPOCH).total_seconds()) / DAY
     # A day given as the end is included.
-    return time + 1 - _SECOND if option == "--end" and not clock else time
+    return time + 1 - _SECOND if option == "`end`" and not clock else time
 
 
 def _moment(text: str, option: str, order: str | None) -> float:
@@ -84,27 +91,20 @@ def _moment(text: str, option: str, order: str | None) -> float:
     return moment
 
 
-def _shown(line: Timeline, time: float) -> str:
-    return f"{time:g}" if line.origin is None else f"{line.origin + timedelta(days=float(time)):%Y-%m-%d}"
-
-
 def _cut_events(line: Timeline, table: Table, start: float, end: float) -> dict[str, np.ndarray]:
     early, late = line.times < start, line.times > end * SLACK
-    table.count_left_out("before --start", early)
-    table.count_left_out("after --end", late)
+    table.count_left_out(BEFORE_START, early)
+    table.count_left_out(AFTER_END, late)
     inside = ~early & ~late
     arrays = {"times": np.minimum(line.times[inside], end) - start}
     if line.closed is not None:
         closed = line.closed[inside]
         if reopened := int((closed > end * SLACK).sum()):
-            table.notes.append(f"{reopened:,} bugs were closed after --end, and count as open.")
+            table.notes.append(f"{reopened:,} bugs were closed after `end`, and count as open.")
         arrays["closed"] = np.where(closed > end * SLACK, np.nan, np.minimum(closed, end) - start)
-        if carried := int((early & ~(line.closed <= start)).sum()):
-            remaining = int((early & ~(line.closed <= end)).sum())
-            table.warnings.append(
-                f"{carried:,} bugs opened before --start were still open then, and {remaining:,} of them "
-                "at the end. They are left out of the failures and of the backlog."
-            )
+        if (older := early & ~(line.closed <= start)).any():
+            closed = np.where(line.closed[older] > end * SLACK, np.nan, np.minimum(line.closed[older], end))
+            arrays["carried"] = _carried(table, line.times[older] - start, closed - start)
     return arrays
 
 
@@ -117,52 +117,39 @@ def _cut_intervals(
     if end > line.last + grace:
         if line.origin is not None and math.isclose(end + _SECOND, round(end), abs_tol=_SECOND / 2):
             end = round(end)
-        table.notes.append(f"No failures are assumed from {_shown(line, line.last)} to --end.")
+        table.notes.append(f"No failures are assumed from {line.shown(line.last)} to `end`.")
         edges = np.append(edges, end)
         tallies = {name: np.append(tally, 0) for name, tally in tallies.items()}
     first = int(np.searchsorted(edges, start / SLACK))
     last = int(np.searchsorted(edges, end * SLACK + grace, "right")) - 1
     if last <= first:
-        raise table.problem("no whole interval lies between --start and --end. Widen the window")
+        raise table.problem("no whole interval lies between `start` and `end`. Widen the window")
     if not math.isclose(edges[first], start) or not math.isclose(edges[last], end, abs_tol=grace):
         table.warnings.append(
-            f"The window is {_shown(line, edges[first])} to {_shown(line, edges[last])}: "
-            "it holds only the whole intervals between --start and --end."
+            f"The window is {line.shown(edges[first])} to {line.shown(edges[last])}: "
+            "it holds only the whole intervals between `start` and `end`."
         )
-    table.count_left_out("before --start", np.ones(first))
-    table.count_left_out("after --end", np.ones(edges.size - 1 - last))
-    if "fixed" in tallies and (found := tallies["counts"][:first].sum()) > tallies["fixed"][:first].sum():
-        table.warnings.append(
-            f"{found - tallies['fixed'][:first].sum():,.0f} bugs were still open at --start. "
-            "They are left out, and so are the first fixes after it, which are taken to be theirs."
-        )
+    table.count_left_out(BEFORE_START, np.ones(first))
+    table.count_left_out(AFTER_END, np.ones(edges.size - 1 - last))
+    carried = {}
+    if "fixed" in tallies and (found := tallies["counts"][:first].sum()) > (fixed := tallies["fixed"][:first].sum()):
+        # Counts do not say which bug was fixed when, so the oldest go first.
+        if found - fixed > MAX_SPREAD:
+            raise table.problem(f"over {MAX_SPREAD:,} bugs are open at `start`. Ignore fixes with `columns='fixed='`")
+        ranks, ends = np.arange(fixed, found) + 1, np.append(edges[1 : last + 1], np.nan) - edges[first]
+        opened, closed = (ends[np.searchsorted(tallies[name][:last].cumsum(), ranks)] for name in ("counts", "fixed"))
+        carried["carried"] = _carried(table, opened, closed)
         tallies["fixed"] = np.diff(np.maximum(tallies["fixed"].cumsum() - found, 0), prepend=0)
     arrays = {name: tally[first:last] for name, tally in tallies.items()}
-    return edges[first], edges[last], {**arrays, "times": edges[first + 1 : last + 1] - edges[first]}
+    return edges[first], edges[last], {**arrays, **carried, "times": edges[first + 1 : last + 1] - edges[first]}
 
 
-def _quiet_end(line: Timeline) -> list[str]:
-    """An export that stops taking new bugs but goes on showing fixes looks like sudden quality."""
-    recent = line.times[-21:]
-    quiet = line.last - recent[-1]
-    # At the recent rate, ten bugs were due in the silence.
-    if recent.size <= 5 or quiet <= max(7, 10 * np.ptp(recent) / (recent.size - 1)):
-        return []
-    return [
-        f"The last bug was opened on {_shown(line, recent[-1])}, but closings or other rows go on until "
-        f"{_shown(line, line.last)}. Those {quiet:,.0f} days count as free of new bugs. If the export "
-        f"or the testing stopped earlier, give --end {_shown(line, recent[-1])}."
-    ]
-
-
-def _late_outlier(line: Timeline) -> list[str]:
-    """One mistyped year would add years without failures."""
-    if line.times.size < 20 or line.times[-1] <= 2 * line.times[-2]:
-        return []
-    return [
-        f"The last bug, of {_shown(line, line.times[-1])}, more than doubles the window. "
-        f"If its date is wrong, correct it or give --end {_shown(line, line.times[-2])}."
-    ]
+def _carried(table: Table, opened: np.ndarray, closed: np.ndarray) -> np.ndarray:
+    table.notes.append(
+        f"{opened.size:,} older bugs were open at `start`, and {np.isnan(closed).sum():,} still are. "
+        "They count in the backlog, but not as failures."
+    )
+    return np.column_stack([opened, closed])
 
 
 def _warn_of_stragglers(line: Timeline, table: Table, times: np.ndarray) -> None:
@@ -175,5 +162,5 @@ def _warn_of_stragglers(line: Timeline, table: Table, times: np.ndarray) -> None
     if times[count] > 0.2 * times[-1]:
         table.warnings.append(
             f"The first {times[count]:,.0f} days hold only {count:,} of the {times.size:,} bugs. "
-            f"If testing began later, give --start {_shown(line, times[count])}."
+            f"If testing began later, give `start='{line.shown(times[count])}'`."
         )

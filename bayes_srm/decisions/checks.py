@@ -10,13 +10,12 @@ from bayes_srm.growth.results import Fit
 from bayes_srm.seeds import generator
 
 REPLICATES, SURPRISING = 2000, 0.01
+LATE_SHARE = "share in the last quarter"
 STATISTICS = {
     "roughness": lambda counts: (np.diff(np.sqrt(counts + 3 / 8)) ** 2).mean(-1),
     "largest burst": lambda counts: counts.max(-1) / np.maximum(counts.sum(-1), 1),
     "quiet periods": lambda counts: (counts == 0).mean(-1),
-    "share in the last quarter": lambda counts: (
-        counts[..., counts.shape[-1] * 3 // 4 :].sum(-1) / np.maximum(counts.sum(-1), 1)
-    ),
+    LATE_SHARE: lambda counts: counts[..., counts.shape[-1] * 3 // 4 :].sum(-1) / np.maximum(counts.sum(-1), 1),
 }
 
 
@@ -24,6 +23,7 @@ class PredictiveCheck(NamedTuple):
     statistic: str
     observed: float
     p_value: float  # two-sided: how often replicated logs are as extreme
+    is_high: bool
 
 
 class PoissonCheck(NamedTuple):
@@ -59,5 +59,7 @@ def predictive_checks(forecast: Forecast) -> list[PredictiveCheck]:
     for name, statistic in STATISTICS.items():
         observed, others = statistic(seen.counts), statistic(replicated)
         tail = min(np.mean(others >= observed), np.mean(others <= observed))
-        checks.append(PredictiveCheck(name, float(observed), float(min(2 * tail, 1))))
+        checks.append(
+            PredictiveCheck(name, float(observed), float(min(2 * tail, 1)), bool(observed > np.median(others)))
+        )
     return checks

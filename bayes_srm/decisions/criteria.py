@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 from bayes_srm.data.durations import parse_duration
+from bayes_srm.doubts import Evidence
 from bayes_srm.errors import InputError
 
 DURATIONS = ("mission", "life", "search")
@@ -33,12 +34,12 @@ class Criteria:
             whole = name in ("max_failures", "max_open")
             is_number = isinstance(value, Real) and not isinstance(value, bool)
             if not (is_number and 0 <= float(value) < 1e100) or (whole and value % 1):
-                raise InputError(f"{flag(name)} {value!r}: give a {'whole ' * whole}number, zero or more.")
+                raise InputError(f"`{name}` {value!r}: give a {'whole ' * whole}number, zero or more.")
         if not 0 < self.probability <= 0.999:
-            raise InputError(f"--probability {self.probability}: give a number above 0 and up to 0.999, such as 0.9.")
+            raise InputError(f"`probability` {self.probability}: give a number above 0 and up to 0.999, such as 0.9.")
         if (self.max_failures is None) != (self.mission is None):
-            raise InputError("--max-failures and --mission go together: at most so many failures in so long.")
-        missing = [flag(name) for name in ("test_cost", "field_cost", "life") if getattr(self, name) is None]
+            raise InputError("`max_failures` and `mission` go together: at most so many failures in so long.")
+        missing = [f"`{name}`" for name in ("test_cost", "field_cost", "life") if getattr(self, name) is None]
         if missing and (len(missing) < 3 or self.fix_cost is not None):
             raise InputError(f"The release time of least cost also needs {' and '.join(missing)}.")
 
@@ -56,18 +57,23 @@ class Criteria:
         return any(limit is not None for limit in (self.max_failures, self.max_intensity, self.max_open))
 
     @property
+    def evidence(self) -> Evidence:
+        """What the verdict for today rests on. The bugs open are a fact, and need no forecast."""
+        if not self.has_limits:
+            return Evidence.BOTH
+        if self.max_failures is None and self.max_intensity is None:
+            return Evidence.OPEN_BUGS
+        return Evidence.FORECAST if self.max_open is None else Evidence.BOTH
+
+    @property
     def has_costs(self) -> bool:
         return self.life is not None
 
     def in_unit(self, unit: str) -> "Criteria":
         """With every duration as a number."""
         given = {name: getattr(self, name) for name in DURATIONS if getattr(self, name) is not None}
-        numbers: dict[str, Any] = {name: positive_duration(value, unit, flag(name)) for name, value in given.items()}
+        numbers: dict[str, Any] = {name: positive_duration(value, unit, f"`{name}`") for name, value in given.items()}
         return replace(self, **numbers)
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def positive_duration(written: float | str, unit: str, option: str) -> float:

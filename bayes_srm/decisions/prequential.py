@@ -77,7 +77,7 @@ def prequential(
     first = (rows + 1) // 2 if first is None else first
     if not 1 <= first < rows or not log.until(max(log.times[first - 1], 1e-300)).failures or log.times[first - 1] == 0:
         raise InputError(
-            f"{log.source}: --first {first} must leave failures to learn from, and some of the {rows} rows to forecast."
+            f"{log.source}: `first` {first} must leave failures to learn from, and some of the {rows} rows to forecast."
         )
     rng, scores, doubtful = generator(seed, "prequential"), [], 0
     for known in np.unique(np.linspace(first, rows - 1, MAX_REFITS).round().astype(int)):

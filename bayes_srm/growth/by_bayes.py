@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_srm.data.log import FailureLog
+from bayes_srm.doubts import Doubt
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.nhpp import NhppModel
 from bayes_srm.growth.noise import noise_named
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.phase_shapes import has_free_phases
+from bayes_srm.growth.prior_conflict import refuted_priors
 from bayes_srm.growth.results import BayesFit
 from bayes_srm.inference.posterior import DRAWS, Draws, Posterior, sample
 from bayes_srm.inference.problem import Problem
@@ -40,6 +42,8 @@ def fit_by_bayes(
         warnings.append(f"Do not rely on {model.name}: {trouble}, even with safer settings.")
     if model.finite and not bounded:
         warnings.append(f"The data do not bound the total faults of {model.name}: the prior sets its upper limit.")
+    refuted = refuted_priors(model, log, priors)
+    warnings += [str(Doubt("prior refuted", {"parameter": name})) for name in refuted]
     return BayesFit(
         model=model,
         log=log,
@@ -53,6 +57,7 @@ def fit_by_bayes(
         priors=priors,
         prior_shifts=_prior_shifts(model, log, priors, problem, posterior),
         total_is_bounded=bounded,
+        refuted_priors=refuted,
     )
 
 

@@ -46,7 +46,7 @@ def fit_growth_by_em(
     if not isinstance(model, NhppModel) or model.shape.stages is None or model.noise.parameters:
         raise InputError(
             f"EM fits chains of phases under Poisson noise, and {model.name} with {model.noise_name} noise is "
-            "not one. Use --method mle."
+            "not one. Use `method='mle'`."
         )
     if form not in FORMS:
         raise InputError(f"There is no phase-type form {form!r}. Use {' or '.join(FORMS)}.")

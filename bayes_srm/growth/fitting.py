@@ -44,7 +44,7 @@ def fit(
     if starts is not None and not 1 <= starts <= MAX_STARTS:
         raise InputError(f"{starts} starts: ask for between 1 and {MAX_STARTS}.")
     if priors is not None and method != "bayes":
-        raise InputError(f"Priors play no part in the method {method}. Drop them, or use --method bayes.")
+        raise InputError(f"Priors play no part in the method {method}. Drop them, or use `method='bayes'`.")
     require_failures(log)
     (chosen,), clock = resolve([model], log, noise), log.on_effort_clock()
     if method == "mle":

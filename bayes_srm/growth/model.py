@@ -46,7 +46,7 @@ class GrowthModel(ABC):
 
     def with_noise(self, noise: str) -> "GrowthModel":
         if noise != "poisson":
-            raise InputError(f"{self.name} is not a Poisson process, so it has no {noise} form. Use --noise poisson.")
+            raise InputError(f"{self.name} is not a Poisson process, so it has no {noise} form. Use `noise='poisson'`.")
         return self
 
     @abstractmethod
@@ -106,7 +106,7 @@ def check_terms(count: int, log: FailureLog) -> None:
     if count > MAX_TERMS:
         raise InputError(
             f"{log.source}: this fit would have {count:,} terms, and the limit is {MAX_TERMS:,}. Use `assess`, or a "
-            "growth curve with --noise overdispersed: both group the failures."
+            "growth curve with `noise='overdispersed'`: both group the failures."
         )
 
 

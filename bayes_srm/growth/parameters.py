@@ -62,6 +62,11 @@ class Priors:
         own = self.written.get(model)
         return {**self.written, **(own if isinstance(own, Mapping) else {})}
 
+    def without(self, model: str, name: str) -> "Priors":
+        return replace(
+            self, written={key: prior for key, prior in self.for_model(model).items() if key not in (name, model)}
+        )
+
     def apply(self, model: str, parameters: Iterable[Parameter], span: float) -> list[Parameter]:
         written, applied = self.for_model(model), []
         for parameter in parameters:

@@ -92,6 +92,6 @@ def _check_flow(stages: Stages, names: list[str], source: str) -> None:
         if links[i, i]:
             raise InputError(f"{source}: [stages.{name}] leads to itself, which only slows it. Loop through another.")
         if not reached[i]:
-            raise InputError(f"{source}: [stages.{name}] is unreachable. Lead to it from `start` or another stage.")
+            raise InputError(f"{source}: [stages.{name}] is unreachable. Lead to it from the start or another stage.")
         if not finishing[i]:
             raise InputError(f'{source}: [stages.{name}] never finishes. Give it a way to reach "{DONE}".')

@@ -96,6 +96,7 @@ class BayesFit(Fit):
     priors: Priors
     prior_shifts: dict[str, np.ndarray]  # for each draw, the log ratio of a narrower or wider prior to this one
     total_is_bounded: bool  # by the data, rather than by the prior alone
+    refuted_priors: tuple[str, ...] = ()
 
     @property
     def log_evidence(self) -> float:
@@ -141,5 +142,5 @@ def require_failures(log: FailureLog) -> None:
         raise InputError(
             f"{log.source}: holds no failures, so there is no growth to fit. After {log.end:g} {log.unit} "
             f"without one, the rate is below {3 / log.end:.3g} for each with 95% confidence. If there were "
-            "failures, check --start, --end and the filters."
+            "failures, check `start`, `end` and the filters."
         )

@@ -33,13 +33,13 @@ class Seeding:
 
 def seeding(seeded: int, found: int, found_seeded: int, *, prior: object = None) -> Seeding:
     """Of `seeded` planted faults, `found_seeded` were among all the `found`."""
-    _check_counts(seeded, found, found_seeded, "--seeded, --found and --found-seeded")
+    _check_counts(seeded, found, found_seeded, "`seeded`, `found` and `found_seeded`")
     return _recapture(seeded, found, found_seeded, seeded, prior)
 
 
 def two_testers(first: int, second: int, both: int, *, prior: object = None) -> Seeding:
     """Two testers found `first` and `second` faults, `both` of them in common."""
-    _check_counts(first, second, both, "--first, --second and --both")
+    _check_counts(first, second, both, "`first`, `second` and `both`")
     return _recapture(first, second, both, 0, prior)
 
 
@@ -54,7 +54,7 @@ def _check_counts(marked: int, sample: int, overlap: int, names: str) -> None:
 
 def _recapture(marked: int, sample: int, overlap: int, planted: int, written: object) -> Seeding:
     """The likelihood is hypergeometric in the whole population, of which `planted` are not native."""
-    prior = TOTAL_FAULTS.prior if written is None else parse_prior(written, (0, np.inf), "--prior")
+    prior = TOTAL_FAULTS.prior if written is None else parse_prior(written, (0, np.inf), "`prior`")
     native, found = np.arange(MAX_FAULTS + 1.0), int(marked + sample - overlap - planted)
     whole = native[found:] + planted
     log_likelihood = gammaln(whole - marked + 1) - gammaln(whole - marked - sample + overlap + 1)
@@ -63,12 +63,12 @@ def _recapture(marked: int, sample: int, overlap: int, planted: int, written: ob
     weights[:found] = 0
     weights[found:] *= np.exp(log_likelihood - log_likelihood.max())
     if not weights.sum() > 0:
-        raise InputError(f"--prior rules out every total that the counts allow ({found} or more). Widen it.")
+        raise InputError(f"`prior` rules out every total that the counts allow ({found} or more). Widen it.")
     probabilities, warnings = weights / weights.sum(), []
     if overlap <= 1:
         warnings.append(
             f"With {'no fault' if overlap == 0 else 'one fault'} found twice over, the data hardly bound the total: "
-            "the prior sets the upper limit. Give your own with --prior."
+            "the prior sets the upper limit. Give your own with `prior`."
             + (" The MLE is at infinity." if overlap == 0 and sample else "")
         )
     if probabilities[MAX_FAULTS // 2 :].sum() > 0.01:
@@ -80,11 +80,5 @@ def _recapture(marked: int, sample: int, overlap: int, planted: int, written: ob
 
 def _prior_masses(prior: Prior, counts: np.ndarray) -> np.ndarray:
     """The prior, rounded to whole faults."""
-    from scipy import stats
-
-    distribution = {
-        "lognormal": lambda: stats.lognorm(prior.b, scale=prior.a),
-        "gamma": lambda: stats.gamma(prior.a, scale=1 / prior.b),
-        "uniform": lambda: stats.uniform(prior.a - 0.5, prior.b - prior.a + 1),
-    }[prior.family]()
+    distribution = (Prior("uniform", prior.a - 0.5, prior.b + 0.5) if prior.family == "uniform" else prior).frozen()
     return -np.diff(distribution.sf(np.append(counts, counts.size) - 0.5))

@@ -28,9 +28,9 @@ def simulate(
 ) -> FailureLog:
     """Failure times up to `end`, or counts in equal `intervals`. Parameters left out are drawn from their priors."""
     if not 0 < end < 1e100:
-        raise InputError(f"--end {end:g}: give a positive length of time.")
+        raise InputError(f"`end` {end:g}: give a positive length of time.")
     if intervals is not None and not 1 <= intervals <= MAX_INTERVALS:
-        raise InputError(f"--intervals {intervals}: ask for between 1 and {MAX_INTERVALS:,}.")
+        raise InputError(f"`intervals` {intervals}: ask for between 1 and {MAX_INTERVALS:,}.")
     chosen, rng = model_named(model).with_noise(noise), generator(seed)
     values = _with_given(chosen, chosen.draw_from_prior(end, rng), parameters or {}, end)
     used = ", ".join(f"{name} = {value:.6g}" for name, value in values.items())

@@ -52,6 +52,19 @@ class Prior:
         a, b = math.log(self.a) if self.family == "lognormal" else self.a, self.b
         return float(getattr(rng, self.family)(a, 1 / b if self.family == "gamma" else b))
 
+    def frozen(self) -> Any:
+        """As a SciPy distribution."""
+        from scipy import stats
+
+        a, b = self.a, self.b
+        return {
+            "lognormal": lambda: stats.lognorm(b, scale=a),
+            "normal": lambda: stats.norm(a, b),
+            "gamma": lambda: stats.gamma(a, scale=1 / b),
+            "beta": lambda: stats.beta(a, b),
+            "uniform": lambda: stats.uniform(a, b - a),
+        }[self.family]()
+
     def _in_pymc(self, pm: Any) -> tuple[Any, Any, Any]:
         if self.family == "lognormal":
             return pm.LogNormal, pm.math.log(self.a), self.b

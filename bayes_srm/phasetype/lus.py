@@ -24,7 +24,7 @@ MAX_RATE_PER_STEP = 8.0  # a faster phase would hide between the grid's points
 
 def midpoints(end: float, step: float) -> Array:
     if not (0 < step <= end / 2 < np.inf and end / step <= MAX_POINTS):
-        raise InputError(f"--end {end:g} with --step {step:g}: choose them to give 2 to {MAX_POINTS:,} points.")
+        raise InputError(f"`end` {end:g} with `step` {step:g}: choose them to give 2 to {MAX_POINTS:,} points.")
     return (np.arange(int(end / step + 1e-9)) + 0.5) * step
 
 
@@ -107,11 +107,11 @@ def fit_by_lus(
 ) -> PhaseType:
     """Search the general form from many starts, giving more passes to the better ones."""
     if phases > MAX_PHASES:
-        raise InputError(f"{phases} phases: LUS searches at most {MAX_PHASES}. Use --method em for more.")
+        raise InputError(f"{phases} phases: LUS searches at most {MAX_PHASES}. Use `method='em'` for more.")
     grid, layout = midpoints(end, step), Layout.general(phases)
     heights = np.asarray(density(grid), float) * step
     if not (np.isfinite(heights).all() and heights.sum() > 0):
-        raise InputError(f"The density has no usable mass between 0 and {end:g}. Change --end or --step.")
+        raise InputError(f"The density has no usable mass between 0 and {end:g}. Change `end` or `step`.")
     problem, family = (phases, layout.sources, layout.targets, heights), FreeFamily(layout)
     points = [family.guess(heights @ grid / heights.sum() / step, rng) for _ in range(STAGES[0][0])]
     points = [np.sqrt(np.minimum(point, MAX_RATE_PER_STEP / 2)) for point in points]

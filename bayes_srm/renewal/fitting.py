@@ -106,9 +106,9 @@ def fit_renewal(
     is the `faster`. The method "bayes" finds the MLE too.
     """
     if method not in ("bayes", "mle") or faster not in ("failure", "repair"):
-        raise InputError("--method must be bayes or mle, and --faster must be failure or repair.")
+        raise InputError("`method` must be bayes or mle, and `faster` must be failure or repair.")
     if (batch is None) == (batch_p is None):
-        raise InputError("Give --batch-p or batch sizes, and not both: times alone cannot tell μ from p.")
+        raise InputError("Give `batch_p` or batch sizes, and not both: times alone cannot tell μ from p.")
     AlternatingRenewal(1, 1, 1 if batch_p is None else batch_p)
     assumptions = [] if batch_p is None else [f"p = {batch_p:g} is as given, not estimated."]
     if up is not None and down is not None:
@@ -118,7 +118,7 @@ def fit_renewal(
         order = "shorter" if faster == "repair" else "longer"
         assumptions.append(f"Down times are taken to be {order} than up times on average; cycle lengths cannot tell.")
     else:
-        raise InputError("Give cycle lengths with --batch-p, or both up times and down times.")
+        raise InputError("Give cycle lengths with `batch_p`, or both up times and down times.")
     posterior = sample(problem, generator(seed)) if method == "bayes" else None
     return RenewalFit(problem, maximise_likelihood(problem, 4), posterior, tuple(assumptions))
 

@@ -31,7 +31,7 @@ class AlternatingRenewal:
         for name, most in (("failure_rate", 1e100), ("repair_rate", 1e100), ("batch_p", 1)):
             if not np.all((np.asarray(getattr(self, name)) > 1e-100) & (np.asarray(getattr(self, name)) <= most)):
                 limit = " and at most 1" if most == 1 else ""
-                raise InputError(f"--{name.replace('_', '-')} must be a number above 0{limit}.")
+                raise InputError(f"`{name}` must be a number above 0{limit}.")
 
     @property
     def recovery_rate(self) -> Any:

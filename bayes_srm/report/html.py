@@ -52,7 +52,7 @@ def write_report(result: Assessment, path: PathLike) -> None:
 
 
 def write_summary(result: Assessment, summary: phrases.Summary, path: PathLike) -> None:
-    _write(path, "assessment.html", result, summary=summary, doubts=result.doubts, provenance=result.provenance)
+    _write(path, "assessment.html", result, summary=summary, provenance=result.provenance)
 
 
 def write_check_report(check: Prequential, summary: phrases.Summary, path: PathLike) -> None:

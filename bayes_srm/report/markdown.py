@@ -25,7 +25,7 @@ def gate_markdown(summary: Summary) -> str:
         f"### Release gate: {TITLES[summary['gate']['result']]}",
         *map(_literal, wording.answer(summary)),
         "\n".join(table),
-        *(f"> **Warning:** {_literal(warning)}" for warning in summary["warnings"]),
+        *(f"> **{label}:** {_literal(text)}" for label, text in wording.cautions(summary)),
         _literal(
             f"From {summary['data']['source']}: {window(summary['data'])} "
             f"Ranges are 90% intervals. Seed {summary['seed']}."

@@ -1,4 +1,4 @@
-"""Fits and assessments as the data that `--json` prints. Every other output is made from these."""
+"""Fits and assessments as the data that ``json`` prints. Every other output is made from these."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -9,12 +9,16 @@ from bayes_srm.assessment.backlog import Backlog
 from bayes_srm.assessment.decision import Decision
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.backlog.scenario import UNLIMITED
+from bayes_srm.data.durations import as_typed
 from bayes_srm.data.log import FailureLog
+from bayes_srm.decisions.criteria import DURATIONS, Criteria
 from bayes_srm.decisions.prequential import Prequential
+from bayes_srm.doubts import Doubt
+from bayes_srm.errors import setting
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.intervals import Interval, interval
 from bayes_srm.report.log_summary import summarise_log
-from bayes_srm.report.phrases import Summary, date_after
+from bayes_srm.report.phrases import Summary, counted, date_after
 
 
 def summarise_fit(fit: Fit) -> Summary:
@@ -72,10 +76,35 @@ def summarise(result: Assessment) -> Summary:
         "forecast": _forecast(result),
         "release": _release(result, read["data"]),
         "checks": _checks(result),
+        "gate": _gate(result),
+        "as_typed": _as_typed(result),
     }
     if result.backlog is not None:
         summary["backlog"] = _backlog(result, result.backlog)
     return summary
+
+
+def _gate(result: Assessment) -> Summary:
+    def described(doubts: list[Doubt]) -> list[Summary]:
+        return [{"code": doubt.code, "finding": doubt.finding, "remedy": doubt.remedy} for doubt in doubts]
+
+    return {
+        "result": result.gate if result.criteria.has_limits else None,
+        "doubts": [str(doubt) for doubt in result.doubts],
+        "doubt_codes": result.doubt_codes,
+        "standing": described(result.doubts),
+        "accepted": described(result.accepted),
+        "override": f"Take responsibility with {setting('accept', ','.join(result.doubt_codes))}."
+        if result.doubts
+        else None,
+    }
+
+
+def _as_typed(result: Assessment) -> Summary:
+    """The durations that were given with a unit, such as "8 hours"."""
+    criteria = Criteria.of(result.question.criteria)
+    given = {"horizon": result.question.horizon} | {name: getattr(criteria, name) for name in DURATIONS}
+    return {name: counted(*typed) for name, value in given.items() if (typed := as_typed(value))}
 
 
 def _forecast(result: Assessment) -> Summary:

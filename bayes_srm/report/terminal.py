@@ -70,7 +70,7 @@ def show_assessment(summary: Summary) -> None:
     headline, *rest = wording.answer(summary)
     say(headline, style="bold")
     say(*rest)
-    warn(summary["warnings"])
+    say(*(f"{label}: {text}" for label, text in wording.cautions(summary)), style="yellow")
     say("")
     if summary["release"]["status"] == "no_criteria":
         table(*wording.more_testing(summary))
@@ -82,12 +82,7 @@ def show_assessment(summary: Summary) -> None:
     say("")
     show_read(summary)
     say(" ".join([log_summary.trend(summary), *wording.basis(summary)]), style="dim")
-    hint = (
-        " For a release date, add --max-failures and --mission."
-        if summary["release"]["status"] == "no_criteria"
-        else ""
-    )
-    say(f"Ranges are 90% intervals. Seed {summary['seed']}.{hint}", style="dim")
+    say(f"Ranges are 90% intervals. Seed {summary['seed']}.", style="dim")
 
 
 def show_fit(summary: Summary) -> None:

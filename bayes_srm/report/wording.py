@@ -7,10 +7,16 @@ from bayes_srm.report.phrases import Summary, after, counted, date_after, length
 Table = tuple[list[str], list[list[str]]]  # headings, rows
 
 
+def duration(name: str, summary: Summary) -> str:
+    """The horizon, or a criterion's duration, as it was typed. Without a mission, the horizon serves as one."""
+    given = {"horizon": summary["forecast"]["horizon"]} | summary["release"]["criteria"]
+    name = name if name in given else "horizon"
+    return summary["as_typed"].get(name) or length(given[name], summary["data"])
+
+
 def _next(summary: Summary) -> str:
-    horizon, data = summary["forecast"]["horizon"], summary["data"]
-    date = date_after(horizon, data)
-    return f"the next {length(horizon, data)}" + (f" (to {date})" if date else "")
+    date = date_after(summary["forecast"]["horizon"], summary["data"])
+    return f"the next {duration('horizon', summary)}" + (f" (to {date})" if date else "")
 
 
 def _found(summary: Summary) -> str:
@@ -21,7 +27,7 @@ def limits(summary: Summary) -> dict[str, str]:
     criteria, data, words = summary["release"]["criteria"], summary["data"], {}
     if "max_failures" in criteria:
         words["max_failures"] = (
-            f"at most {counted(criteria['max_failures'], 'failures')} in {length(criteria['mission'], data)}"
+            f"at most {counted(criteria['max_failures'], 'failures')} in {duration('mission', summary)}"
         )
     if "max_intensity" in criteria:
         words["max_intensity"] = f"at most {criteria['max_intensity']:g} failures per {data['unit'].removesuffix('s')}"
@@ -32,7 +38,7 @@ def limits(summary: Summary) -> dict[str, str]:
 
 def when(time: float | None, summary: Summary) -> str:
     if time is None:
-        return f"not within {length(summary['release']['criteria']['search'], summary['data'])}"
+        return f"not within {duration('search', summary)}"
     return after(time, summary["data"])
 
 
@@ -57,14 +63,27 @@ def _chances(summary: Summary) -> str:
 
 def verdict(summary: Summary) -> str | None:
     release = summary["release"]
-    search = length(release["criteria"]["search"], summary["data"])
+    search = duration("search", summary)
     return {
         "no_criteria": None,
-        "met_now": "Ready to release.",
+        "met_now": "The criteria seem met, but the evidence is in doubt."
+        if summary["gate"]["standing"]
+        else "Ready to release.",
         "later": f"Not ready yet: release {when(release['time'], summary)}.",
         "not_within_horizon": f"Not ready, and the chance stays under {_wanted(release)} for the next {search}.",
         "no_sign_of_growth": "Not ready, and no sign of growth: failures are not slowing down.",
     }[release["status"]]
+
+
+def cautions(summary: Summary) -> list[tuple[str, str]]:
+    """A label and a text for each doubt that stands, each that was accepted, and every other warning."""
+    gate = summary["gate"]
+    told = {f"{doubt['finding']} {doubt['remedy']}" for doubt in gate["standing"] + gate["accepted"]}
+    lines = [(f"In doubt ({d['code']})", f"{d['finding']} {d['remedy']}") for d in gate["standing"]]
+    if gate["result"] == "untrusted":
+        lines.append(("If you know better", gate["override"]))
+    lines += [(f"Accepted ({doubt['code']})", doubt["finding"]) for doubt in gate["accepted"]]
+    return lines + [("Warning", warning) for warning in summary["warnings"] if warning not in told]
 
 
 def forecast_sentence(summary: Summary) -> str:
@@ -115,7 +134,7 @@ def _cleared(outcome: Summary, summary: Summary) -> str:
 
 
 def _backlog(summary: Summary) -> list[str]:
-    backlog, horizon = summary["backlog"], length(summary["forecast"]["horizon"], summary["data"])
+    backlog, horizon = summary["backlog"], duration("horizon", summary)
     line = f"Open bugs: {backlog['open_now']:,} now, {spread(backlog['open_at_horizon'])} after {horizon}."
     lines = [line + (" " + _cleared(backlog, summary) if backlog["open_now"] > backlog["all_but"] else "")]
     if what_if := backlog.get("what_if"):
@@ -138,10 +157,10 @@ def outlook(summary: Summary) -> list[list[str]]:
     return [
         [f"Failures per {data['unit'].removesuffix('s')} now", spread(forecast["intensity"])],
         ["Next failure after", f"{spread(forecast['time_to_next_failure'], 'never')} {data['unit']}"],
-        [f"No failure in {length(reliability['mission'], data)}", percent(reliability["probability"])],
+        [f"No failure in {duration('mission', summary)}", percent(reliability["probability"])],
         ["Faults not yet found", remaining],
         [
-            f"MLE's failures in {length(forecast['horizon'], data)}",
+            f"MLE's failures in {duration('horizon', summary)}",
             f"{spread(mle['new_failures'])} by {mle['model']}"
             + ("" if mle["converged"] else ", at infinity or on a boundary"),
         ],
@@ -149,7 +168,7 @@ def outlook(summary: Summary) -> list[list[str]]:
 
 
 def more_testing(summary: Summary) -> Table:
-    mission, data = length(summary["forecast"]["reliability"]["mission"], summary["data"]), summary["data"]
+    mission, data = duration("mission", summary), summary["data"]
     rows = [
         [after(row["after"], data), spread(row["failures"]), percent(row["reliability"])]
         for row in summary["release"]["more_testing"]

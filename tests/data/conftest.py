@@ -1,5 +1,6 @@
 import pytest
 
+from bayes_srm.cli.spelling import with_flags
 from bayes_srm.data.reading import read
 from bayes_srm.errors import InputError
 
@@ -26,6 +27,6 @@ def refusal(read_text):
     def message(content, **options):
         with pytest.raises(InputError) as caught:
             read_text(content, **options)
-        return str(caught.value)
+        return with_flags(str(caught.value))
 
     return message

@@ -20,5 +20,5 @@ def test_wrong_durations_name_the_option(value):
 
 
 def test_a_suffix_needs_a_known_unit():
-    with pytest.raises(InputError, match="--unit"):
+    with pytest.raises(InputError, match="`unit`"):
         parse_duration("30d", "time units", "--horizon")

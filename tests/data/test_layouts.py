@@ -118,7 +118,7 @@ def test_effort_is_used_only_where_it_is_unmistakable(read_text):
     covariates = "T,FC,E,F,C\n1,1,0.5,4,1\n2,1,0.25,20,0\n"
     log = read_text(covariates)
     assert log.effort is None
-    assert "--column effort=E" in " ".join(log.notes)
+    assert "`columns='effort=E'`" in " ".join(log.notes)
     assert read_text(covariates, columns={"effort": "e"}).effort.tolist() == [0.5, 0.25]
 
 

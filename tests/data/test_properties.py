@@ -116,6 +116,6 @@ def test_dates_read_back_or_are_asked_about(read_text, minutes, form):
     try:
         log = read_text(text)
     except InputError as error:
-        assert "--date-order" in str(error)
+        assert "`date_order=" in str(error)
     else:
         np.testing.assert_allclose(log.times, (np.sort(minutes) - min(minutes)) / 1440)

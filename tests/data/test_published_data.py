@@ -60,7 +60,7 @@ def test_real_layouts(name, sheet, failures, end):
 @pytest.mark.parametrize(
     ("name", "failures", "still_open", "warning"),
     [
-        ("jira-hadoop.csv", 2503, 770, "--end 2024-12-31"),
+        ("jira-hadoop.csv", 2503, 770, "`end='2024-12-31'`"),
         ("jira-zookeeper.csv", 881, 0, "Every bug is closed"),
         ("bugzilla-seamonkey.csv", 1076, 567, ""),
         ("github-vue.csv", 372, 48, ""),

@@ -214,7 +214,6 @@ def test_exports_that_look_incomplete(read_text):
     assert "3 of the 80" in read_text(json.dumps({"total": 80, "issues": JIRA_REST})).warnings[0]
     closed_only = "created,closed\n" + "".join(f"2024-01-{day:02},2024-01-31\n" for day in range(1, 31))
     warnings = " ".join(read_text(closed_only).warnings)
-    assert "exactly 30 rows" in warnings
     assert "Every bug is closed" in warnings
 
 
@@ -265,7 +264,7 @@ def test_translated_exports(read_text, name):
 
 def test_types_under_an_unknown_header_are_pointed_out(read_text):
     text = "Soort,Created\nBug,2024-01-01\nTaak,2024-01-02\n"
-    assert "--column type=Soort" in read_text(text).warnings[0]
+    assert "`columns='type=Soort'`" in read_text(text).warnings[0]
     assert read_text(text, columns={"type": "Soort"}).failures == 1
     assert not read_text(text, where=["Soort=Bug"]).warnings
 

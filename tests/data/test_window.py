@@ -22,10 +22,11 @@ def test_end_includes_its_day_and_reopens_later_closings(read_text, end):
     assert log.end == approx(10, abs=0.11)
 
 
-def test_start_moves_time_zero_and_reports_the_backlog_it_drops(read_text):
+def test_start_moves_time_zero_and_keeps_older_bugs_in_the_backlog(read_text):
     log = read_text(BUGS, start="2024-01-04")
     assert (log.times.tolist(), log.end, log.origin) == ([1, 6.75, 7], 27, datetime(2024, 1, 4))
-    assert "1 bugs opened before --start were still open" in log.warnings[0]
+    assert log.open_at(np.array([0, 15.9, 16, 27])).tolist() == [1, 3, 2, 1]
+    assert log.until(10).open == 3
     assert read_text(BUGS, start="2023-12-31").times[0] == 1
 
 
@@ -41,7 +42,7 @@ def test_counts_are_cut_to_whole_intervals(read_text):
     assert (log.times.tolist(), log.counts.tolist()) == ([1, 2], [4, 3])
     assert "1 to 3" in log.warnings[0]
     whole = read_text(WEEKS, end="2024-01-14")
-    assert (whole.end, whole.warnings) == (14, ())
+    assert (whole.end, [doubt.code for doubt in whole.doubts]) == (14, ["early-end"])
 
 
 def test_a_later_end_adds_a_quiet_interval(read_text):
@@ -49,25 +50,26 @@ def test_a_later_end_adds_a_quiet_interval(read_text):
     assert (log.times.tolist(), log.counts.tolist()) == ([7, 14, 21, 31], [5, 3, 2, 0])
 
 
-def test_fixes_of_earlier_bugs_go_with_them(read_text):
+def test_counts_keep_older_bugs_in_the_backlog(read_text):
     log = read_text(WEEKS, start="1w")
     np.testing.assert_array_equal(log.fixed, [1, 3])
-    assert log.open == 1
+    assert log.open_at(np.array([0, 7, 14])).tolist() == [4, 2, 1]
+    assert read_text("Week,Found,Fixed\n1,9,1\n2,3,2\n3,0,1\n", start=1).open == 8
 
 
 def test_closings_long_after_the_last_opening(read_text):
     assert read_text(export(range(40), 42)).warnings == ()
-    assert "--end 2024-02-09" in read_text(export(range(40), 100)).warnings[0]
-    assert read_text(export(range(40), 100), end=100).warnings == ()
+    assert "`end='2024-02-09'`" in read_text(export(range(40), 100)).warnings[0]
+    assert read_text(export(range(40), 100), end="2024-02-09").warnings == ()
 
 
 def test_a_mistyped_year(read_text):
-    assert "--end 2024-02-09" in read_text(export(range(40), 40) + "2042-01-05,\n").warnings[0]
+    assert "`end='2024-02-09'`" in read_text(export(range(40), 40) + "2042-01-05,\n").warnings[0]
 
 
 def test_early_stragglers(read_text):
     text = export([-400, -300, *range(60)], 60)
-    assert "only 2 of the 63 bugs. If testing began later, give --start 2024-01-01" in read_text(text).warnings[0]
+    assert "only 2 of the 63 bugs. If testing began later, give `start='2024-01-01'`" in read_text(text).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -22,7 +22,7 @@ def read_counts(table: Table, roles: Roles, chosen: np.ndarray, moments: np.ndar
     if (date := roles.first("date")) is not None and moments is not None:
         starts, ends, origin = dated_intervals(table, date, moments)
         if not roles.has("count"):
-            table.refuse(np.diff(ends, prepend=0) == 0, date, "has two running totals. Choose one with --where")
+            table.refuse(np.diff(ends, prepend=0) == 0, date, "has two running totals. Choose one with `where`")
         elif (skipped := np.setdiff1d(starts[1:], np.append(ends, 0))).size:
             table.notes.append("Periods that have no row are taken to have had no failures.")
             ends = np.append(ends, skipped)
@@ -83,7 +83,7 @@ def _refuse_possible_clock(table: Table, roles: Roles) -> None:
     for column in reversed(_unused_numbers(table, roles)):  # of Start and End, the end
         steps = np.diff(table.apply(column, to_number, float))
         if (steps < 0).all() or ((steps > 0).all() and (steps != 1).any()):
-            remedy = f"If so, give {table.option('time', column)}; if each row is one period, --column time="
+            remedy = f"If so, give {table.option('time', column)}; if each row is one period, `columns='time='`"
             raise table.problem_at(0, column, f"starts a column that may hold interval ends. {remedy}")
 
 

@@ -75,7 +75,4 @@ def _warn_of_missing_rows(table: Table, roles: Roles) -> None:
             np.diff(numbers, prepend=-1) == 0, column, "numbers two failures. Delete the repeat or renumber them"
         )
         if (skips := np.diff(numbers) > 1).any():
-            table.warnings.append(
-                f"The failure numbers skip after {numbers[skips.argmax()]:g}. "
-                "If rows are missing, so is their time, and every later failure is placed too early."
-            )
+            table.doubt("numbers skip", number=float(numbers[skips.argmax()]))

@@ -1,9 +1,12 @@
-"""--where: choosing rows by the value of any column."""
+"""`where`: choosing rows by the value of any column."""
 
 import math
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,43 +16,51 @@ from bayes_srm.data.tables.dates import read_dates
 from bayes_srm.data.tables.numbers import read_numbers, to_number
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of
-from bayes_srm.errors import InputError
+from bayes_srm.errors import InputError, setting
 
+# Keys of `left_out` are public, and were released in this spelling.
+LEFT_OUT_BY_FILTER = "not chosen by --where"
 _CONDITION = re.compile(r"(.+?)(!=|>=|<=|==?|~|>|<)(.*)", re.DOTALL)
 _COMPARISONS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 
 
-def chosen_rows(table: Table, options: ReadOptions) -> np.ndarray:
-    """The rows that meet every condition."""
-    chosen = np.ones(len(table), bool)
-    for condition in options.where:
-        header, relation, value = _parse(condition)
-        columns = table.named(header, "--where")
+class Condition(NamedTuple):
+    written: str
+    columns: list[int]
+    relation: str
+    met: np.ndarray  # by each row
+
+
+def apply_conditions(table: Table, options: ReadOptions) -> list[Condition]:
+    conditions, chosen = [], np.ones(len(table), bool)
+    for written in options.where:
+        header, relation, value = _parse(written)
+        columns = table.named(header, "`where`")
         if relation in _COMPARISONS:
             met = _compare(table, columns[0], relation, value, options)
         else:
             met = table.any_of(columns, _matcher(relation, value)) ^ (relation == "!=")
         if not (chosen & met).any():
             present = some_of(cell for column in columns for cell in table.select(chosen).cells(column))
-            raise table.problem(f"no row is left by --where {quoted(condition)}. That column holds {present}")
-        if relation == "=":
-            _warn_of_absent_values(table, columns, value)
+            raise table.problem(f"no row is left by {setting('where', written)}. That column holds {present}")
+        if relation in ("=", "~") and "," in value:
+            _doubt_absent_values(table, columns, relation, value)
         chosen &= met
-    table.count_left_out("not chosen by --where", ~chosen)
-    return chosen
+        conditions.append(Condition(written, columns, relation, met))
+    table.count_left_out(LEFT_OUT_BY_FILTER, ~chosen)
+    return conditions
 
 
-def columns_chosen_by_value(table: Table, options: ReadOptions) -> set[int]:
-    """The columns whose wanted values the user has listed."""
-    conditions = map(_parse, options.where)
-    return {i for header, relation, _ in conditions if relation == "=" for i in table.named(header, "--where")}
+def meeting(conditions: Iterable[Condition], table: Table) -> np.ndarray:
+    """The rows that meet every condition."""
+    return np.all([np.ones(len(table), bool), *(condition.met for condition in conditions)], axis=0)
 
 
 def _parse(condition: str) -> tuple[str, str, str]:
     match = _CONDITION.fullmatch(condition)
     if not match:
         raise InputError(
-            f"--where: {quoted(condition)} is not a condition. "
+            f"`where`: {quoted(condition)} is not a condition. "
             "Write HEADER=VALUE, or use !=, ~ (contains), >=, <=, > or <."
         )
     return match[1].strip(), match[2].replace("==", "="), match[3].strip()
@@ -70,19 +81,22 @@ def _matcher(relation: str, value: str) -> Callable[[str], bool]:
     return lambda cell: not wanted.isdisjoint(_items(cell))
 
 
-def _warn_of_absent_values(table: Table, columns: list[int], value: str) -> None:
+def _doubt_absent_values(table: Table, columns: list[int], relation: str, value: str) -> None:
     """A mistyped value in a list would otherwise drop its rows unnoticed."""
-    if "," in value:
-        present = {item for column in columns for cell in set(table.cells(column)) for item in _items(cell)}
-        absent = [part for part in value.split(",") if plain(part) not in present]
-        if absent and plain(value) not in present:
-            table.warnings.append(f"No row has {some_of(absent)} in {table.listing(columns)}. Check --where.")
+    cells = {cell for column in columns for cell in table.cells(column)}
+    parts = [part.strip() for part in value.split(",") if part.strip()]
+    absent = [part for part in parts if not any(map(_matcher(relation, part), cells))]
+    if absent and plain(value) not in map(plain, cells):
+        present = sorted({item for cell in islice(cells, 10_000) for item in _items(cell)})
+        near = [match for part in absent for match in get_close_matches(plain(part), present, 1)]
+        nearest = f" Did you mean {some_of(near)}?" if near else ""
+        table.doubt("unmatched", values=some_of(absent), columns=table.listing(columns), nearest=nearest)
 
 
 def _compare(table: Table, column: int, relation: str, value: str, options: ReadOptions) -> np.ndarray:
     if not math.isnan(bound := to_number(value)):
         return _COMPARISONS[relation](read_numbers(table, column, signed=True, optional=True), bound)
     if not re.fullmatch(r"\d{4}-\d\d-\d\d", value) or math.isnan(bound := day_start(value, "year-first")):
-        raise InputError(f"--where: {quoted(value)} cannot follow {relation}. Give a number or a date like 2024-03-31.")
+        raise InputError(f"`where`: {quoted(value)} cannot follow {relation}. Give a number or a date like 2024-03-31.")
     (moments,) = read_dates(table, [column], options.date_order)
     return _COMPARISONS[relation](np.floor(moments / DAY) * DAY, bound)

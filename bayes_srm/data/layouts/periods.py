@@ -24,7 +24,7 @@ def period_numbers(table: Table, column: int) -> np.ndarray:
         table.refuse(
             ~table.apply(column, is_number),
             column,
-            "is not a number or a date. Correct it or, if each row is one period, give --column time=",
+            "is not a number or a date. Correct it or, if each row is one period, give `columns='time='`",
         )
     return read_numbers(table, column)
 
@@ -36,7 +36,7 @@ def interval_ends(table: Table, column: int, counts: np.ndarray) -> np.ndarray:
     table.refuse(
         np.append(False, steps <= 0),
         column,
-        "does not come after the interval before it. Correct it, or choose one series with --where; "
+        "does not come after the interval before it. Correct it, or choose one series with `where`; "
         f"if these are lengths, give {table.option('length', column)}",
     )
     even = steps.size > 0 and np.allclose(steps, steps[0])
@@ -55,7 +55,7 @@ def interval_ends(table: Table, column: int, counts: np.ndarray) -> np.ndarray:
     if steps.size > 1 and ends[0] > 3 * steps.max():
         table.warnings.append(
             f"The first interval runs from 0 to {ends[0]:g}, far longer than the others. "
-            f"If testing began later, give --start {ends[0]:g} or subtract the start from {quoted(header)}."
+            f"If testing began later, give `start={ends[0]:g}` or subtract the start from {quoted(header)}."
         )
     return ends
 

@@ -72,7 +72,7 @@ def _adopt_date_column(table: Table, roles: Roles, describes_issues: bool) -> bo
         if describes_issues or roles.has("closed", "updated") or _has_dates(table):
             raise table.problem(
                 f"none of the columns {table.listing()} says when a bug was opened. Add that to the export, "
-                "or give --column opened=HEADER; for counts by date, name the roles date and count"
+                "or give `columns='opened=HEADER'`; for counts by date, name the roles date and count"
             )
         return False
     numeric = [i for i in range(len(table.headers)) if i != date and holds_numbers(table, i)]

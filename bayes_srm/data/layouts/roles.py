@@ -108,7 +108,7 @@ class Roles:
     @classmethod
     def of(cls, table: Table, options: ReadOptions) -> "Roles":
         named = {
-            role: table.named(header, f"--column {role}") if header else [] for role, header in options.columns.items()
+            role: table.named(header, f"`columns` {role}") if header else [] for role, header in options.columns.items()
         }
         # A closing time may well be the time of the last change.
         taken = {column for role, columns in named.items() if role != "updated" for column in columns}
@@ -134,7 +134,7 @@ class Roles:
         if in_doubt and self.table.cells(columns[0]) != self.table.cells(columns[1]):
             one, other = (f"{quoted(self.table.headers[i])} (column {i + 1})" for i in columns[:2])
             raise self.table.problem(
-                f"both {one} and {other} could be the {role}. Choose with --column {role}=HEADER or POSITION"
+                f"both {one} and {other} could be the {role}. Choose with `columns='{role}=HEADER'`, or its position"
             )
         return self.first(role)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_srm.data.layouts.counts import read_counts
 from bayes_srm.data.layouts.failure_times import read_failure_times
-from bayes_srm.data.layouts.filters import chosen_rows
+from bayes_srm.data.layouts.filters import apply_conditions, meeting
 from bayes_srm.data.layouts.periods import period_numbers
 from bayes_srm.data.layouts.roles import Roles
 from bayes_srm.data.layouts.timeline import Timeline
@@ -30,8 +30,8 @@ def read_series(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         table.require_rows()
         _settle_time_column(table, roles)
     elif roles.chosen("effort", "fixed", "length") or not roles.has("gap", "time"):
-        raise table.problem("has no counts to go with that --column. Name them with --column count=HEADER")
-    chosen = chosen_rows(table, options)
+        raise table.problem("has no counts to go with that `columns`. Name them with `columns='count=HEADER'`")
+    chosen = meeting(apply_conditions(table, options), table)
     if not chosen.all() and _is_own_series(table, roles, chosen, counted):
         table, chosen = table.select(chosen), chosen[chosen]
         if roles.has("time"):
@@ -47,7 +47,7 @@ def read_series(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         roles.forget("date")
         roles.named.pop("date", None)
     elif roles.has("indicator"):
-        raise table.problem("has an indicator of failures but no lengths. Give --column length=HEADER")
+        raise table.problem("has an indicator of failures but no lengths. Give `columns='length=HEADER'`")
     return read_counts(table, roles, chosen, None if moments is None else moments[order])
 
 
@@ -101,7 +101,7 @@ def _is_own_series(table: Table, roles: Roles, chosen: np.ndarray, counted: bool
     else:
         own = bool((np.diff(read_numbers(table, number)) < 0).any()) and rows[-1] - rows[0] < rows.size
     if not own:
-        table.notes.append("The rows that --where leaves out still take up their time.")
+        table.notes.append("The rows that `where` leaves out still take up their time.")
     return own
 
 

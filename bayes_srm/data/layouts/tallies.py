@@ -22,7 +22,7 @@ def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:
             tallies["fixed"].cumsum() > tallies["counts"].cumsum(),
             fixed,
             "brings the fixes above the failures found so far. Add bugs that were open at the start "
-            "to the first row, or ignore the fixes with --column fixed=",
+            "to the first row, or ignore the fixes with `columns='fixed='`",
         )
     if (effort := roles.only("effort")) is not None:
         tallies["effort"] = _per_row(table, effort, whole=False)
@@ -53,10 +53,7 @@ def _per_row(table: Table, column: int, whole: bool) -> np.ndarray:
         return _increments(table, column, whole)
     values = read_numbers(table, column, whole=whole)
     if _never_falls(values):
-        table.warnings.append(
-            f"{quoted(table.headers[column])} never falls. "
-            "If it is a running total, put 'cumulative' before its header."
-        )
+        table.doubt("fixes never fall" if whole else "effort never falls", header=quoted(table.headers[column]))
     return values
 
 

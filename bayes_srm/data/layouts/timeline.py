@@ -1,7 +1,7 @@
 """Failures on the file's own clock, before a window is chosen."""
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 import numpy as np
 
@@ -15,4 +15,7 @@ class Timeline:
     closed: np.ndarray | None = None
     tallies: dict[str, np.ndarray] = field(default_factory=dict)  # counts, fixed and effort, per interval
     origin: datetime | None = None
-    from_tracker: bool = False  # the clock starts at the first bug, not when testing did
+    reports: np.ndarray | None = None  # of a dated tracker: when every row was opened, those left out included
+
+    def shown(self, time: float) -> str:
+        return f"{time:.10g}" if self.origin is None else f"{self.origin + timedelta(days=float(time)):%Y-%m-%d}"

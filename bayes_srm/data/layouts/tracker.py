@@ -4,19 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.data.layouts.filters import chosen_rows, columns_chosen_by_value
+from bayes_srm.data.layouts.filters import Condition, apply_conditions, meeting
 from bayes_srm.data.layouts.roles import Roles
+from bayes_srm.data.layouts.selection import check_selection
 from bayes_srm.data.layouts.timeline import Timeline
 from bayes_srm.data.layouts.triage import CLOSED, OPEN, UNKNOWN, read_states, real_bugs
 from bayes_srm.data.options import TRACKER_ROLES, ReadOptions
 from bayes_srm.data.tables.date_text import DAY, to_datetime
 from bayes_srm.data.tables.dates import holds_dates, read_dates
 from bayes_srm.data.tables.numbers import filled_sample, holds_numbers, read_numbers
+from bayes_srm.data.tables.paging import check_whole
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import plain, quoted, some_of
-
-# Where gh, the REST APIs, Bugzilla and Jira stop unless they are asked for more.
-_PAGE_SIZES = (30, 100, 500, 1000, 10_000)
+from bayes_srm.errors import setting
 
 
 class _Issues(NamedTuple):
@@ -39,13 +39,13 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     # Even a row that is left out shows that the tracker was watched until then.
     last = np.nanmax(np.append(opened, closed))
     issues = _Issues(opened, closed, read_states(table, roles))
-    kept = _kept_rows(table, roles, options, issues)
-    if len(table) in _PAGE_SIZES:
-        table.warnings.append(
-            f"The file has exactly {len(table):,} rows, a number at which trackers cut exports off. "
-            "Check that it is complete."
-        )
-    table, issues, opened = table.select(kept), issues.select(kept), opened[kept]
+    conditions = apply_conditions(table, options)
+    kept = _kept_rows(table, roles, options, issues, conditions)
+    check_whole(table)
+    by_date = np.where(np.isnan(closed), OPEN, CLOSED) if roles.has("closed") else UNKNOWN
+    fates = np.where(issues.states == UNKNOWN, by_date, issues.states)
+    check_selection(table, roles, conditions, opened, fates, dated)
+    table, issues, reports, opened = table.select(kept), issues.select(kept), np.sort(opened), opened[kept]
     roles.describe("a tracker export", [role for role in TRACKER_ROLES if role != "updated"])
     closing = _closing_times(table, roles, options, issues, dated, last)
     zero, scale = (opened.min(), DAY) if dated else (0.0, 1.0)
@@ -55,7 +55,7 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         (last - zero) / scale,
         closed=None if closing is None else (closing[order] - zero) / scale,
         origin=to_datetime(zero) if dated else None,
-        from_tracker=dated,
+        reports=(reports - zero) / scale if dated else None,
     )
 
 
@@ -78,14 +78,17 @@ def _read_times(table: Table, roles: Roles, options: ReadOptions, dated: bool) -
     return opened, closed
 
 
-def _kept_rows(table: Table, roles: Roles, options: ReadOptions, issues: _Issues) -> np.ndarray:
-    rows = np.flatnonzero(chosen_rows(table, options))
+def _kept_rows(
+    table: Table, roles: Roles, options: ReadOptions, issues: _Issues, conditions: list[Condition]
+) -> np.ndarray:
+    rows = np.flatnonzero(meeting(conditions, table))
     rows = rows[_latest_of_each_issue(table.select(rows), roles, options, issues.select(rows))]
     if not options.all_rows:
-        rows = rows[real_bugs(table.select(rows), roles, issues.states[rows], columns_chosen_by_value(table, options))]
+        picked = {column for condition in conditions if condition.relation == "=" for column in condition.columns}
+        rows = rows[real_bugs(table.select(rows), roles, issues.states[rows], picked)]
     if not rows.size:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in table.left_out.items())
-        raise table.problem(f"no bugs are left after leaving out {reasons}. Keep them with --all-rows")
+        raise table.problem(f"no bugs are left after leaving out {reasons}. Keep them with `all_rows=True`")
     return rows
 
 
@@ -107,7 +110,7 @@ def _latest_of_each_issue(table: Table, roles: Roles, options: ReadOptions, issu
     if shared := len(latest) - len({issue for issue, _ in latest}):
         table.warnings.append(
             f"{shared:,} rows repeat an earlier {quoted(table.headers[column])} with another opening time, "
-            "and are counted as other issues. If another column names the issue, give --column id=HEADER."
+            "and are counted as other issues. If another column names the issue, give `columns='id=HEADER'`."
         )
     return kept
 
@@ -126,9 +129,9 @@ def _closing_times(
 ) -> np.ndarray | None:
     """NaN for a bug that is open. None where the export does not say when bugs were closed."""
     opened, closed, states = issues
-    if not roles.has("closed") or (np.isnan(closed).all() and (states != OPEN).any()):
+    if not roles.has("closed") or (np.isnan(closed).all() and (states == CLOSED).any()):
         hint = f"closed={table.headers[roles.all('updated')[0]]}" if roles.has("updated") else "closed=HEADER"
-        table.notes.append(f"No closing times, so no backlog. To use a column as such: --column {quoted(hint)}.")
+        table.notes.append(f"No closing times, so no backlog. To use a column as such: {setting('columns', hint)}.")
         return None
     if stray := int(((states == OPEN) & ~np.isnan(closed)).sum()):
         table.notes.append(f"{stray:,} bugs have a closing date but an open status, and count as open.")
@@ -145,13 +148,6 @@ def _closing_times(
         basis = "after the median time open" if np.isnan(changed[undated]).all() else "at their last change"
         table.warnings.append(f"{undated.sum():,} closed bugs have no closing date, and are taken as closed {basis}.")
         closed = np.where(undated, guess, closed)
-    if closed.size >= 30 and not np.isnan(closed).any():
-        table.warnings.append(
-            "Every bug is closed. If the export left out open bugs, repair times look too short and "
-            "recent failures too few: export all statuses."
-        )
-    if closed.size >= 30 and np.isnan(closed).all():
-        table.warnings.append("Every bug is open. If the export left out closed bugs, export all statuses.")
     return closed
 
 
@@ -162,7 +158,7 @@ def _check_order(table: Table, roles: Roles, opened: np.ndarray, closed: np.ndar
         column = next(i for i in roles.all("closed") if table.cell(position, i))
         remedy = "Correct it or delete the row"
         if (key := roles.first("id")) is not None:
-            remedy = f"Correct it, or give --where {quoted(f'{table.headers[key]}!={table.cell(position, key)}')}"
+            remedy = f"Correct it, or give {setting('where', f'{table.headers[key]}!={table.cell(position, key)}')}"
         opening = quoted(table.cell(position, roles.all("opened")[0]))
         raise table.problem_at(position, column, f"is before the bug was opened, at {opening}. {remedy}")
     if early := int((closed < opened).sum()):

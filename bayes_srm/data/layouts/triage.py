@@ -9,6 +9,7 @@ from bayes_srm.data.layouts.roles import Roles
 from bayes_srm.data.tables.numbers import filled_sample, spread_sample
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of, squashed
+from bayes_srm.errors import setting
 
 OPEN, UNKNOWN, CLOSED = -1, 0, 1
 
@@ -37,7 +38,7 @@ _OTHER_WORK = re.compile(
     "|proposal|discussion|idea|spike|aufgabe|evolution|assistance|(?:sous)?tache|(?:sub)?taref?a|historia"
     "|soporte)s?"
 )
-_STATUS_CATEGORIES = ("statuscategory", "statecategory", "categoriedetat", "categoriadostatus")
+STATUS_CATEGORIES = ("statuscategory", "statecategory", "categoriedetat", "categoriadostatus")
 _PULL_REQUEST_URL = re.compile(r"/(?:pulls?|merge_requests)/\d+$")
 _ISSUE_URL = re.compile(r"/(?:issues|work_items|pulls?|merge_requests)/\d+$")
 _LABEL_PREFIX = "(?:status|resolution|closed|type|kind|r)?"
@@ -47,7 +48,7 @@ def read_states(table: Table, roles: Roles) -> np.ndarray:
     """OPEN, CLOSED or UNKNOWN for each row. A tracker's own verdict outranks the name of a status."""
     states = np.full(len(table), UNKNOWN)
     verdicts: dict[str, Callable[[str], int]] = {
-        **dict.fromkeys(_STATUS_CATEGORIES, _state_named),
+        **dict.fromkeys(STATUS_CATEGORIES, _state_named),
         "isopen": lambda cell: -_truth(cell),
         "isclosed": _truth,
     }
@@ -90,7 +91,7 @@ def _labelled(pattern: str | re.Pattern[str]) -> Callable[[str], bool]:
 
 
 def real_bugs(table: Table, roles: Roles, states: np.ndarray, picked: set[int]) -> np.ndarray:
-    """The rows to keep. Columns whose values the user `picked` with --where are not judged again."""
+    """The rows to keep. Columns whose values the user `picked` with `where` are not judged again."""
 
     def columns(*keys: str) -> list[int]:
         return [column for column, key in enumerate(table.keys) if key in keys]
@@ -162,7 +163,7 @@ def _sort_by_type(table: Table, roles: Roles, picked: set[int], severities: list
         if other.any() and (unclear := typed & ~other & ~table.any_of(types, _says_fault)).any():
             table.warnings.append(
                 f"No type is called Bug, so {some_of(table.select(unclear).cells(types[0]))} count as bugs. "
-                "Choose the types with --where."
+                "Choose the types with `where`."
             )
     if other.any():
         table.notes.append(f"Types that are not bugs: {some_of(table.select(other).cells(types[0]))}.")
@@ -186,10 +187,10 @@ def _warn_of_unsorted(table: Table, roles: Roles, unsorted: np.ndarray, kept: np
     """The newest reports are the likeliest to be unsorted, so dropping them would feign growth."""
     if not (count := int((unsorted & kept).sum())):
         return
-    remedy = "choose the bugs with --where"
+    remedy = "choose the bugs with `where`"
     for column in roles.all("type")[:1] + roles.all("labels"):
         names = (name.strip() for cell in dict.fromkeys(table.cells(column)) for name in _labels(cell))
         if name := min(filter(_says_bug, names), key=len, default=None):
-            remedy = f"to count only marked bugs, give --where {quoted(f'{table.headers[column]}={name}')}"
+            remedy = f"to count only marked bugs, give {setting('where', f'{table.headers[column]}={name}')}"
             break
     table.warnings.append(f"{count:,} issues are not marked as bugs or as anything else. They are counted; {remedy}.")

@@ -47,8 +47,8 @@ def settle_values(table: Table, roles: Roles, options: ReadOptions) -> None:
         column = _value_column(table, roles)
         if column is None:
             raise table.problem(
-                f"--values is for one column of numbers, but the columns are {table.listing()}. "
-                "Name their roles with --column ROLE=HEADER"
+                f"`values` is for one column of numbers, but the columns are {table.listing()}. "
+                "Name their roles with `columns='ROLE=HEADER'`"
             )
         roles.assign(_ROLE_OF_VALUES[options.values], column)
         roles.named[_ROLE_OF_VALUES[options.values]] = [column]
@@ -62,7 +62,7 @@ def settle_values(table: Table, roles: Roles, options: ReadOptions) -> None:
     if column is None:
         raise table.problem(
             f"the columns {table.listing()} are not a layout that is recognised. Name them with "
-            "--column ROLE=HEADER: opened and closed for bugs, time and count for counts, "
+            "`columns='ROLE=HEADER'`: opened and closed for bugs, time and count for counts, "
             "gap or time for failure times"
         )
     roles.assign(_evident_role(table, column, is_time=column == time), column)
@@ -101,7 +101,7 @@ def _evident_role(table: Table, column: int, is_time: bool) -> str:
     # 1, 2, 3 and so on are periods whose counts are missing.
     if not_counts and values.size >= ENOUGH_TO_TELL and np.ptp(steps) > 0:
         if (steps >= 0).all():
-            table.notes.append("The numbers ascend, so they are failure times; --values says otherwise.")
+            table.notes.append("The numbers ascend, so they are failure times; `values` says otherwise.")
             return "time"
         if 0.25 <= (steps < 0).mean() <= 0.75:
             table.warnings.append(
@@ -113,6 +113,6 @@ def _evident_role(table: Table, column: int, is_time: bool) -> str:
         0,
         column,
         "starts a column that may hold times between failures, failure times or counts per period. "
-        "Give --values gaps, --values times or --values counts; "
+        "Give `values='gaps'`, `values='times'` or `values='counts'`; "
         f"for running totals, {table.option('cumulative', column)}",
     )

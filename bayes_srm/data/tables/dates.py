@@ -145,7 +145,7 @@ def _in_evident_order(cells: _Cells, days: _Part, absent: np.ndarray) -> np.ndar
     best = min(("day-first", "month-first"), key=lambda order: misfits[order].sum())
     rivals = [order for order in ORDERS if order != best and not misfits[order].any()]
     cells.refuse(
-        misfits[best], f"is not a date when read {best}, as most of the others are. Correct it, or give --date-order"
+        misfits[best], f"is not a date when read {best}, as most of the others are. Correct it, or give `date_order`"
     )
     for rival in rivals:
         ours, theirs = readings[best][unsettled], readings[rival][unsettled]
@@ -156,7 +156,7 @@ def _in_evident_order(cells: _Cells, days: _Part, absent: np.ndarray) -> np.ndar
             cells.refuse(
                 differ,
                 f"may be {one:%d %B %Y} or {other:%d %B %Y}, and no other date settles it. "
-                f"Give --date-order {best} or --date-order {rival}",
+                f"Give `date_order='{best}'` or `date_order='{rival}'`",
             )
     _refuse_half_converted(cells, readings[best], unsettled, absent)
     cells.table.notes.append(f"Dates are read {best}.")
@@ -174,5 +174,5 @@ def _refuse_half_converted(cells: _Cells, starts: np.ndarray, as_text: np.ndarra
         cells.refuse(
             converted,
             "may have day and month swapped: a spreadsheet converted only the dates up to the 12th. "
-            "Use the original export, or give --date-order if the dates are right",
+            "Use the original export, or give `date_order` if the dates are right",
         )

@@ -29,18 +29,18 @@ def decode(raw: bytes, source: str, encoding: str | None) -> tuple[str, list[str
         text = raw.decode(encoding or "utf-8")
         text.encode()  # some codecs let half a character through
     except LookupError:
-        raise InputError(f"--encoding: {encoding!r} is not known. Give a name such as cp1252.") from None
+        raise InputError(f"`encoding`: {encoding!r} is not known. Give a name such as cp1252.") from None
     except ValueError as error:
         if encoding:
-            raise InputError(f"{source}: is not {encoding} ({error}). Give the right --encoding.") from None
+            raise InputError(f"{source}: is not {encoding} ({error}). Give the right `encoding`.") from None
         encoding = _likeliest_encoding(raw)
         text = raw.decode(encoding, "replace")
-        notes.append(f"Not plain UTF-8: read as {encoding}. If names look wrong, give --encoding.")
+        notes.append(f"Not plain UTF-8: read as {encoding}. If names look wrong, give `encoding`.")
     # Files that were joined have a byte-order mark in the middle too; DOS ended a file with Ctrl-Z.
     for stray in "\ufeff\0\x1a":
         text = text.replace(stray, "")
     if len(re.findall("[\x01-\x08\x0e-\x19]", text[:2000])) > 20:
-        raise InputError(f"{source}: is not text. Save it as CSV, JSON or xlsx, or give --encoding.")
+        raise InputError(f"{source}: is not text. Save it as CSV, JSON or xlsx, or give `encoding`.")
     return text, notes
 
 

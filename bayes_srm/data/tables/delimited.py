@@ -24,7 +24,18 @@ def read_delimited(text: str, source: str, is_header: IsHeader, decimal: str | N
         grid = gather(_records_with_stray_quotes(text, delimiter, source), source)
     table = frame_table(grid, source, is_header)
     table.delimiter = delimiter
+    if _ends_within_a_row(text, delimiter, len(table.headers)) and len(table) and table.rows[-1] == len(grid) - 1:
+        table.doubt("cut short")
     return table
+
+
+def _ends_within_a_row(text: str, delimiter: str, width: int) -> bool:
+    """People leave out empty cells at the end of any row, but a broken download only at the end of the last."""
+    last = text[text.rfind("\n") + 1 :]
+    if delimiter == " " or text.endswith(("\n", "\r")) or len(next(_records(last, delimiter, False), [])) >= width:
+        return False
+    widths = [len(record) for record in _records(text, delimiter, strict=False) if record]
+    return len(widths) > 20 and widths[-1] < width <= min(widths[-min(len(widths) // 2, 1000) : -1])
 
 
 def _lines(text: str, delimiter: str) -> Iterator[str]:

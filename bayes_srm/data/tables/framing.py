@@ -82,7 +82,7 @@ def frame_table(grid: np.ndarray, source: str, is_header: IsHeader) -> Table:
         line = next((" ".join(filter(None, row)) for row in head if any(row)), "")
         raise InputError(
             f"{source}: holds no table of numbers or dates; it starts with {quoted(line)}. "
-            "Check the file, or name its columns with --column ROLE=HEADER."
+            "Check the file, or name its columns with `columns='ROLE=HEADER'`."
         )
     above = head[: frame.first if frame.header is None else frame.header]
     preamble = [line for row in above if (line := " ".join(filter(None, row))) and not _RULE.fullmatch(line)]

@@ -2,12 +2,12 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from bayes_srm.data.tables.paging import Paging
 from bayes_srm.data.tables.table import Table, check_size, gather
 from bayes_srm.data.tables.typed_cells import cell_text
 from bayes_srm.data.tables.words import quoted
@@ -17,38 +17,12 @@ _SKIPPED = r"(?:\s|```\w*|//.*)*+"  # code fences and comments come along when J
 JSON_START = re.compile(_SKIPPED + r'(?:\{\s*["}]|\[\s*(?:[\[\]{]|-?[\d.]+\s*,|$))')
 _LISTS = ("issues", "bugs", "items", "value", "workItems", "nodes", "edges", "results", "data")
 _WRAPPERS = ("data", "repository", "project", "search", "issues", "node", "result")
-_TOTALS = ("total", "total_count", "totalCount", "total_matches")
 _SPACE = re.compile(_SKIPPED)
-# GitLab and Azure DevOps, each known by a field, stop at so many records without saying so.
-_SILENT_PAGES = {"iid": 20, "System.CreatedDate": 200}
-
-
-@dataclass
-class _Paging:
-    """What the envelopes say about the rest of the result."""
-
-    total: int = 0
-    is_last: set[bool] = field(default_factory=set)
-
-    def note(self, envelope: dict[str, Any]) -> None:
-        self.total = max([self.total, *(envelope[name] for name in _TOTALS if isinstance(envelope.get(name), int))])
-        if "isLast" in envelope:  # Jira Cloud
-            self.is_last.add(bool(envelope["isLast"]))
-        if isinstance(page := envelope.get("pageInfo"), dict) and "hasNextPage" in page:  # GraphQL
-            self.is_last.add(not page["hasNextPage"])
-
-    def warnings(self, records: int, fields: Iterable[str]) -> list[str]:
-        if self.total > records:
-            return [f"The file holds {records:,} of the {self.total:,} issues found. Fetch every page."]
-        if self.is_last == {False}:
-            return ["The file says that another page of issues follows. Fetch every page."]
-        if records in map(_SILENT_PAGES.get, fields):
-            return [f"The file holds exactly {records:,} issues, one page of this tracker. Fetch every page."]
-        return []
+_IDS = ("id", "key", "url", "html_url", "number", "iid", "createdAt", "created_at")
 
 
 def read_json(text: str, source: str) -> Table:
-    paging = _Paging()
+    paging = Paging()
     columns: dict[str, int] = {}
 
     def cells(record: Any) -> list[str]:
@@ -77,7 +51,9 @@ def read_json(text: str, source: str) -> Table:
     # Azure DevOps qualifies its fields, as in Microsoft.VSTS.Common.ClosedDate.
     headers = [cell_text(re.sub(r"^(?:System|Microsoft)\..*?(\w+)$", r"\1", name)) for name in columns]
     table = Table(source, [h or "column 1" for h in headers], grid, np.arange(len(grid)), has_header=any(headers))
-    table.warnings += paging.warnings(len(table), columns)
+    table.is_reply = True
+    ids = [table.cells(columns[name]) for name in _IDS if name in columns and paging.total]
+    paging.judge(table, len(set(zip(*ids, strict=True))) if ids else len(table))
     return table
 
 
@@ -88,7 +64,7 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _records(node: Any, paging: _Paging) -> Iterator[Any]:
+def _records(node: Any, paging: Paging) -> Iterator[Any]:
     """The records inside pages and envelopes."""
     if isinstance(node, list):
         for item in node:
@@ -98,7 +74,7 @@ def _records(node: Any, paging: _Paging) -> Iterator[Any]:
         inside = [node[name] for name in _LISTS if isinstance(node.get(name), list)]
         inside += [node[name] for name in _WRAPPERS if isinstance(node.get(name), dict)]
         if inside:
-            paging.note(node)
+            paging.note(node, is_page=isinstance(inside[0], list))
             yield from _records(inside[0], paging)
             return
     yield node

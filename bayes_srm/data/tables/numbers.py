@@ -69,12 +69,12 @@ def read_numbers(
     if not signed:
         table.refuse(values < 0, column, "is negative. Correct it: it must be zero or more")
     if whole:
-        table.refuse(values != values.round(), column, "is not a whole number. Correct it, or check --decimal")
+        table.refuse(values != values.round(), column, "is not a whole number. Correct it, or check `decimal`")
         table.refuse(values > MAX_FAILURES, column, f"is over {MAX_FAILURES:,}, the limit. Check the column")
     return values
 
 
-_SAME_MARK = "Write the whole column one way, and check --decimal"
+_SAME_MARK = "Write the whole column one way, and check `decimal`"
 
 
 def read_flags(table: Table, column: int) -> np.ndarray:

@@ -41,7 +41,7 @@ def _from_bytes(raw: bytes, name: str, options: ReadOptions, is_header: IsHeader
     if raw.startswith(WORKBOOK_MARKS):
         return read_workbook(raw, name, is_header, options.sheet)
     if options.sheet is not None:
-        raise InputError(f"{name}: is not a workbook, so it has no sheets. Leave out --sheet.")
+        raise InputError(f"{name}: is not a workbook, so it has no sheets. Leave out `sheet`.")
     text, notes = decode(raw, name, options.encoding)
     if re.match(r"\s*<(?:[?!]|html|rss|table)", text, re.IGNORECASE):
         raise InputError(f"{name}: is HTML or XML, perhaps a login page. Export it as CSV, JSON or xlsx.")

@@ -1,6 +1,5 @@
 """A table of text that knows where each cell came from, so that every error can point at one."""
 
-import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -11,7 +10,8 @@ import numpy as np
 
 from bayes_srm.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 from bayes_srm.data.tables.words import header_key, plain, quoted, some_of
-from bayes_srm.errors import InputError
+from bayes_srm.doubts import Doubt
+from bayes_srm.errors import InputError, setting
 
 _BATCH = 200
 
@@ -26,10 +26,13 @@ class Table:
     has_header: bool = True
     delimiter: str | None = None
     decimal: str | None = None
-    decimal_remedy: str = "Give --decimal point or --decimal comma"
+    decimal_remedy: str = "Give `decimal='point'` or `decimal='comma'`"
+    is_reply: bool = False  # JSON from an API, whose pages are smaller than an export's
+    is_complete: bool = False  # by the file's own word
     # What has been learnt so far. A selection of rows shares these with the table it came from.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)
     left_out: dict[str, int] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -65,6 +68,10 @@ class Table:
     def select(self, chosen: np.ndarray | slice) -> "Table":
         return replace(self, rows=self.rows[chosen])
 
+    def doubt(self, kind: str, **facts: str | float) -> None:
+        self.doubts.append(doubt := Doubt(kind, facts))
+        self.warnings.append(str(doubt))
+
     def count_left_out(self, reason: str, dropped: np.ndarray) -> None:
         if dropped.any():
             self.left_out[reason] = self.left_out.get(reason, 0) + int(dropped.sum())
@@ -85,7 +92,7 @@ class Table:
 
     def option(self, role: str, column: int) -> str:
         """The words to type to give a column a role."""
-        return f"--column {shlex.quote(f'{role}={self.headers[column]}')}"
+        return setting("columns", f"{role}={self.headers[column]}")
 
     def problem(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}.")

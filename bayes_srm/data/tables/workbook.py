@@ -30,7 +30,7 @@ def read_workbook(raw: bytes, source: str, is_header: IsHeader, sheet: str | Non
     recognised = [name for name, frame in frames.items() if frame and frame.known]
     candidates = recognised or tabular or list(grids)
     if len(candidates) != 1:
-        raise InputError(f"{source}: has the sheets {some_of(grids, 40)}. Choose one with --sheet.")
+        raise InputError(f"{source}: has the sheets {some_of(grids, 40)}. Choose one with `sheet`.")
     return frame_table(grids[candidates[0]], f"{source}, sheet {candidates[0]}", is_header)
 
 
@@ -46,7 +46,7 @@ def _grids(raw: bytes, source: str, sheet: str | None) -> dict[str, np.ndarray]:
     if sheet is not None:
         matching = [name for name in names if plain(name) == plain(sheet)]
         if not matching:
-            raise InputError(f"{source}: has no sheet {quoted(sheet)}. Give --sheet one of {some_of(names, 40)}.")
+            raise InputError(f"{source}: has no sheet {quoted(sheet)}. Give `sheet` one of {some_of(names, 40)}.")
         names = matching[:1]
     grids = {}
     for name in names:

@@ -1,0 +1,40 @@
+"""From the contents of an earlier format to those of the present one."""
+
+import re
+from typing import Any
+
+Record = dict[str, Any]
+# Format 1 kept a reader's doubts only as the words of its warnings.
+_WARNINGS = {
+    "fewer than the total": r"The file holds (?P<count>[\d,]+) of the (?P<total>[\d,]+) issues",
+    "another page": r"The file says that another page|The file holds exactly [\d,]+ issues",
+    "row limit": r"The file has exactly (?P<count>[\d,]+) rows, a number at which (?P<tracker>)",
+    "numbers skip": r"The failure numbers skip after (?P<number>\d+)",
+    "all closed": r"Every bug is closed",
+    "all open": r"Every bug is open",
+    "unmatched": r"No row has (?P<values>.*) in (?P<columns>.*)\. Check(?P<nearest>)",
+    "effort never falls": r"(?P<header>.*) never falls\.",
+    "older filtered out": r".* opened before .* still open then, and (?P<count>[1-9][\d,]*) of them",
+}
+
+
+def migrated(record: Record, version: int) -> Record:
+    if version == 1:
+        record["log"] |= {"doubts": _doubts_in(record["log"]["warnings"]), "carried": None}
+        for fit in [*record["fits"], record["detections"] or {}]:
+            fit["refuted_priors"] = ()
+    return record
+
+
+def _doubts_in(warnings: list[str]) -> list[Record]:
+    def fact(name: str, text: str) -> str | int:
+        if name in ("count", "total", "number"):
+            return int(text.replace(",", ""))
+        return "a tracker" if name == "tracker" else text
+
+    return [
+        {"kind": kind, "facts": {name: fact(name, text) for name, text in match.groupdict().items()}}
+        for warning in warnings
+        for kind, pattern in _WARNINGS.items()
+        if (match := re.match(pattern, warning))
+    ]

@@ -1,0 +1,41 @@
+"""Respell the Python arguments in messages as flags."""
+
+import ast
+import re
+import shlex
+from typing import TypeVar, cast
+
+Text = TypeVar("Text")
+_ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
+_IRREGULAR = {"columns": "--column", "models": "--model", "backlog": "--backlog"}
+_FLAGS: dict[str, str] = dict(_IRREGULAR)
+# These hold users' own text and nothing of ours.
+_VERBATIM = ("source", "file", "unit", "name", "command")
+
+
+def register(name: str) -> None:
+    """Make known that a command has a flag for this argument."""
+    _FLAGS.setdefault(name, "--" + name.replace("_", "-"))
+
+
+def _respell(match: re.Match[str]) -> str:
+    if (flag := _FLAGS.get(match[1])) is None:
+        return match[0]
+    if match[2] is None:
+        return flag
+    try:
+        value = ast.literal_eval(match[2])
+    except (ValueError, SyntaxError):
+        return match[0]
+    if isinstance(value, bool):
+        return flag if value else flag.replace("--", "--no-")
+    return f"{flag} {shlex.quote(str(value))}"
+
+
+def with_flags(value: Text) -> Text:
+    """A message, or a summary that holds messages."""
+    if isinstance(value, str):
+        return cast(Text, _ARGUMENT.sub(_respell, value))
+    if isinstance(value, dict):
+        return cast(Text, {key: item if key in _VERBATIM else with_flags(item) for key, item in value.items()})
+    return cast(Text, [with_flags(item) for item in value]) if isinstance(value, list | tuple) else value

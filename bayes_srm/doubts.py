@@ -1,0 +1,199 @@
+"""Reasons not to act on an answer, as values: the one table of their codes and words.
+
+Readers and fits raise a `Doubt` with its facts. Codes are public, and kinds and facts are in saved results.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from enum import Flag, auto
+from typing import NamedTuple
+
+from bayes_srm.errors import InputError
+
+
+class Evidence(Flag):
+    """What a criterion rests on, and what a doubt undermines."""
+
+    FORECAST = auto()
+    OPEN_BUGS = auto()
+    BOTH = FORECAST | OPEN_BUGS
+
+
+class Kind(NamedTuple):
+    code: str
+    undermines: Evidence
+    finding: str
+    remedy: str
+
+
+FORECAST, OPEN_BUGS, BOTH = Evidence.FORECAST, Evidence.OPEN_BUGS, Evidence.BOTH
+_EVERY_PAGE, _ALL_STATUSES = "Fetch every page.", "Export all statuses, open and closed."
+_CUMULATIVE = "If it is a running total, put 'cumulative' before its header."
+KINDS = {
+    "stale": Kind(
+        "quiet-end",
+        BOTH,
+        "The data stop at {last}, and the {quiet} from there to `end` count as free of failures.",
+        "Export the data again, or give `end='{last}'`.",
+    ),
+    "silent": Kind(
+        "quiet-end",
+        BOTH,
+        "Nothing new was reported after {last}, and the {quiet} since count as free of failures.",
+        "If the export or the testing stopped there, give `end='{last}'`.",
+    ),
+    "silent among others": Kind(
+        "quiet-end",
+        FORECAST,
+        "The last bug was opened on {last}, and rows that were left out add {quiet} free of new bugs.",
+        "Say with `end` until when it was tested, as in `end='{last}'`.",
+    ),
+    "late outlier": Kind(
+        "quiet-end",
+        FORECAST,
+        "The last bug, of {last}, more than doubles the window.",
+        "If its date is wrong, correct it or give `end='{before}'`.",
+    ),
+    "future": Kind(
+        "quiet-end",
+        FORECAST,
+        "The observation ends on {last}, which has not come yet.",
+        "Give today's date as `end`.",
+    ),
+    "end unstated": Kind(
+        "quiet-end", BOTH, "The end of the observation is in doubt, and quiet days may feign quality.", "Give `end`."
+    ),
+    "cut off": Kind(
+        "early-end",
+        BOTH,
+        "The verdict is that of {last}: {count:,} later failures in the file are left out.",
+        "For today's, drop `end` or the filter on dates.",
+    ),
+    "fewer than the total": Kind(
+        "partial-export", BOTH, "The file holds {count:,} of the {total:,} issues found.", _EVERY_PAGE
+    ),
+    "another page": Kind("partial-export", BOTH, "The file says that there is another page of issues.", _EVERY_PAGE),
+    "incomplete": Kind("partial-export", BOTH, "The file says that it is incomplete.", "Export it again, whole."),
+    "row limit": Kind(
+        "partial-export",
+        BOTH,
+        "The file has exactly {count:,} rows, a number at which {tracker} cuts exports off.",
+        "Fetch every page, or raise the limit.",
+    ),
+    "cut short": Kind("partial-export", BOTH, "The file ends in the middle of a row.", "Export it again, whole."),
+    "numbers skip": Kind(
+        "partial-export",
+        FORECAST,
+        "The failure numbers skip after {number:g}, so rows and their time may be missing.",
+        "Restore the rows, or number them again.",
+    ),
+    "all closed": Kind(
+        "closed-only",
+        BOTH,
+        "Every bug is closed. If the export left out the open ones, it cannot show that few are open, and recent "
+        "failures look too few.",
+        _ALL_STATUSES,
+    ),
+    "open filtered out": Kind(
+        "closed-only", BOTH, "The filter {condition} hides {count:,} open bugs.", "Drop it from `where`."
+    ),
+    "all open": Kind(
+        "open-only",
+        FORECAST,
+        "Every bug is open. If the export left out the closed ones, most arrivals are hidden.",
+        _ALL_STATUSES,
+    ),
+    "closed filtered out": Kind(
+        "open-only", FORECAST, "The filter {condition} hides {count:,} closed bugs.", "Drop it from `where`."
+    ),
+    "older filtered out": Kind(
+        "older-open-bugs",
+        OPEN_BUGS,
+        "{count:,} older bugs that are still open are left out.",
+        "Assess with `start` in place of a filter on dates: it keeps them in the backlog.",
+    ),
+    "unmatched": Kind("unmatched-filter", BOTH, "No row has {values} in {columns}.", "Check `where`.{nearest}"),
+    "untriaged": Kind(
+        "untriaged",
+        BOTH,
+        "{count:,} of the {total:,} newest issues have no {columns} yet, far more than before, and `where` drops them.",
+        "Sort them in the tracker, and export again.",
+    ),
+    "effort never falls": Kind("running-total", FORECAST, "{header} never falls.", _CUMULATIVE),
+    "fixes never fall": Kind("running-total", OPEN_BUGS, "{header} never falls.", _CUMULATIVE),
+    "overruled": Kind(
+        "open-bugs-overruled",
+        OPEN_BUGS,
+        "`open_bugs` says that {stated:,} bugs are open, but the file shows {count:,}.",
+        "Drop `open_bugs`.",
+    ),
+    "not converged": Kind(
+        "not-converged", FORECAST, "The sampler did not converge: do not rely on these numbers.", "Try more `draws`."
+    ),
+    "few failures": Kind(
+        "few-failures",
+        FORECAST,
+        "With only {count} seen so far, forecasts of failures lean on the priors.",
+        "Test longer.",
+    ),
+    "prior decides": Kind(
+        "prior-decides",
+        FORECAST,
+        "The prior decides this answer: a wider or narrower one moves it.",
+        "Test longer, or set `priors`.",
+    ),
+    "prior refuted": Kind(
+        "prior-refuted", FORECAST, "The data refute your prior for {parameter}.", "Widen it in `priors`, or drop it."
+    ),
+    "poisson rejected": Kind(
+        "poisson-rejected",
+        FORECAST,
+        "The data reject Poisson noise, so these intervals are too narrow.",
+        "Use `noise='drift'`.",
+    ),
+    "too hopeful": Kind(
+        "model-misfit",
+        FORECAST,
+        "Far more failures came lately than the model expects, so its forecast is too hopeful.",
+        "Leave `models`, `noise` and `priors` at their defaults, or give a later `start`.",
+    ),
+    "low probability": Kind(
+        "low-probability",
+        FORECAST,
+        "A `probability` of {probability:g} passes a release that is likelier to miss its criteria than to meet them.",
+        "Give how sure you want to be, such as 0.9, not the risk.",
+    ),
+}
+CODES = tuple(dict.fromkeys(kind.code for kind in KINDS.values()))
+
+
+@dataclass(frozen=True)
+class Doubt:
+    kind: str
+    facts: Mapping[str, str | float] = field(default_factory=dict)
+
+    @property
+    def code(self) -> str:
+        return KINDS[self.kind].code
+
+    @property
+    def finding(self) -> str:
+        return KINDS[self.kind].finding.format_map(self.facts)
+
+    @property
+    def remedy(self) -> str:
+        return KINDS[self.kind].remedy.format_map(self.facts)
+
+    def undermines(self, evidence: Evidence) -> bool:
+        return bool(KINDS[self.kind].undermines & evidence)
+
+    def __str__(self) -> str:
+        return f"{self.finding} {self.remedy}"
+
+
+def checked_codes(written: str | Iterable[str] | None) -> tuple[str, ...]:
+    texts = written if isinstance(written, list | tuple | set | frozenset) else [] if written is None else [written]
+    codes = [code.strip() for text in texts for code in str(text).split(",")]
+    if unknown := [code for code in codes if code not in CODES]:
+        raise InputError(f"`accept`: there is no doubt {unknown[0]!r}. Use {', '.join(CODES)}.")
+    return tuple(dict.fromkeys(codes))
