@@ -5,11 +5,24 @@ Messages name an argument as Python spells it, between backticks. The command li
 
 
 class InputError(ValueError):
-    """A file, option or argument that cannot be used. The message names the place and the remedy."""
+    """A file, option or argument that cannot be used. The message names the place and the remedy.
+
+    Examples
+    --------
+    >>> srm.Criteria(max_failures=3)
+    Traceback (most recent call last):
+    bayes_srm.errors.InputError: `max_failures` and `mission` go together: at most so many failures in so long.
+    """
 
 
 class InferenceError(RuntimeError):
-    """A fit that produced nothing usable."""
+    """A fit that produced nothing usable. One that merely did not converge is returned, with a warning.
+
+    Examples
+    --------
+    >>> issubclass(srm.InferenceError, RuntimeError)
+    True
+    """
 
 
 def setting(name: str, value: str | float) -> str:

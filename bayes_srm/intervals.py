@@ -26,5 +26,7 @@ def band(draws: np.ndarray, level: float = LEVEL) -> np.ndarray:
     return np.quantile(draws, quantile_levels(level), axis=0, method="inverted_cdf")
 
 
-def interval(draws: np.ndarray, level: float = LEVEL) -> Interval:
-    return Interval(*band(np.ravel(draws), level).tolist())
+def interval(draws: np.ndarray, level: float = LEVEL, weights: np.ndarray | None = None) -> Interval:
+    return Interval(
+        *np.quantile(np.ravel(draws), quantile_levels(level), method="inverted_cdf", weights=weights).tolist()
+    )

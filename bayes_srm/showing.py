@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from html import escape
 from typing import TYPE_CHECKING, NamedTuple
 
+from bayes_srm.pickling import WithoutCaches
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -14,7 +16,7 @@ class View(NamedTuple):
     remarks: list[str]
 
 
-class Shown(ABC):
+class Shown(WithoutCaches, ABC):
     @abstractmethod
     def _view(self) -> View: ...
 

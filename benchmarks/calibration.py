@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
-from bayes_srm.backlog.durations import DurationModel
+from bayes_srm.backlog.repair.durations import DurationModel
 from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.growth.catalogue import MODELS, model_named
 from bayes_srm.growth.gaps import GapModel
 from bayes_srm.growth.parameters import Priors
-from bayes_srm.inference.nuts import Settings, run_nuts
-from bayes_srm.inference.optimise import climb, prior_mode
+from bayes_srm.inference.density import Settings
+from bayes_srm.inference.optimise import posterior_mode
 from bayes_srm.renewal import fitting
 from bayes_srm.renewal.model import AlternatingRenewal
 
@@ -86,10 +86,8 @@ def calibrate(case, replicates):
     rng, ranks = np.random.default_rng(list(case.encode())), {}
     for _ in range(replicates):
         truth, problem, complete = CASES[case](rng)
-        centre = prior_mode(problem)
-        centre = climb(problem.log_density, centre, centre)[1]
-        chains = run_nuts(problem.log_density, centre, SETTINGS, int(rng.integers(2**31)))
-        draws = complete(problem.variables(chains.points[0, ::THINNING]))
+        chains = problem.run_nuts(posterior_mode(problem.density)[1], SETTINGS, int(rng.integers(2**31)))
+        draws = complete(problem.density.variables(chains.points[0, ::THINNING]))
         for name, value in truth.items():
             below, tied = np.sum(draws[name] < value), np.sum(draws[name] == value)
             ranks.setdefault(name, []).append((below + rng.random() * (tied + 1)) / (draws[name].size + 1))

@@ -8,7 +8,7 @@ from loky import get_reusable_executor
 
 import bayes_srm as srm
 from bayes_srm.assessment import backlog
-from bayes_srm.backlog.repair import fit_repair
+from bayes_srm.backlog.repair.fitting import fit_repair
 from bayes_srm.intervals import quantile_levels
 
 STEADY, DRIFTING, QUEUES = 100, 40, 100  # how many of each

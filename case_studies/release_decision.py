@@ -1,7 +1,8 @@
 """A release decision from start to finish, on the bundled, simulated tracker export."""
 
+import numpy as np
 from matplotlib.figure import Figure
-from study import panels, run, show, spread
+from study import band, panels, run, show, spread
 
 import bayes_srm as srm
 
@@ -22,7 +23,7 @@ def main(quick: bool = False) -> Figure:
         {
             "by": name,
             "new bugs in 60 days": spread(decision.new_failures),
-            "open then": spread(decision.backlog.at_horizon()),
+            "open then": spread(band(decision.futures.queue(np.array([60.0])).open[:, 0])),
             "chance today": decision.chance_now,
             "days to release": "not in sight" if decision.time is None else round(decision.time),
             "days to least cost": decision.cost.best,

@@ -40,7 +40,7 @@ def tracker():
 @pytest.fixture
 def reduced(monkeypatch):
     """Fewer draws through the queue, for tests that only need an example to run."""
-    for name in ("OUTLOOK_DRAWS", "CLEARING_DRAWS", "PATH_DRAWS"):
+    for name in ("OUTLOOK_DRAWS", "CLEARING_DRAWS"):
         monkeypatch.setattr(f"bayes_srm.assessment.backlog.{name}", 60)
 
 
@@ -58,3 +58,12 @@ def command(capsys, monkeypatch, tmp_path):
         return SimpleNamespace(code=exit.value.code, out=out, err=err, json=parsed)
 
     return run
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """In CI only what needs the public data, which no clone holds, may be skipped."""
+    report = yield
+    if report.skipped and os.environ.get("CI") and not item.get_closest_marker("public_data"):
+        report.outcome, report.longrepr = "failed", f"CI must run this test, but it was skipped: {report.longrepr[2]}"
+    return report

@@ -1,12 +1,15 @@
 """Independent references that several tests share."""
 
 import heapq
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import bayes_srm as srm
+from bayes_srm.futures.failures import FailurePaths
+from bayes_srm.futures.futures import Futures
 
 ROOT = Path(__file__).resolve().parents[1]
 PROCESSES = ROOT / "models"
@@ -46,11 +49,8 @@ def assert_distributed_as(counts, chances):
     assert np.abs(seen - np.cumsum(chances)).max() < 2.23 / np.sqrt(len(counts))
 
 
-def point_forecast(model, log, **values):
-    """A forecast from known parameters."""
-    from dataclasses import replace
-
-    from bayes_srm.decisions.forecast import Forecast
-
+def point_futures(model, log, noise="poisson", **values):
+    """The futures of known parameters."""
     fit = srm.fit(log, model, "mle")
-    return Forecast((replace(fit, values=fit.values | values),), np.ones(1), seed=1)
+    known = replace(fit, model=fit.model.with_noise(noise), values=fit.values | values)
+    return Futures(FailurePaths((known,), np.ones(1), seed=1))

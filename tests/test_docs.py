@@ -2,8 +2,6 @@
 
 import re
 import shlex
-import subprocess
-import sys
 
 import pytest
 from support import ROOT
@@ -38,17 +36,6 @@ def test_the_examples_run(page, command, tmp_path, reduced):
     assert ran
 
 
-def test_one_specification_adds_a_shape():
-    (code,) = [code for language, _, code in BLOCK.findall(text_of("architecture.md")) if language == "python"]
-    use = (
-        "import bayes_srm as srm\n"
-        "log = srm.simulate('rayleigh', 10, {'total_faults': 2000, 'rate': 0.2}, intervals=20, seed=1)\n"
-        "print(round(srm.fit(log, 'rayleigh', 'mle').parameters['rate'], 1))\n"
-        "print(srm.assess(log, models='rayleigh', seed=1).trustworthy)"
-    )
-    assert subprocess.run([sys.executable, "-c", code + use], capture_output=True, text=True).stdout == "0.2\nTrue\n"
-
-
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
@@ -58,6 +45,13 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             ]
+
+
+def test_only_the_command_line_spells_flags():
+    released_keys = ("before --start", "after --end", "not chosen by --where")
+    for path in (ROOT / "bayes_srm").rglob("*.py"):
+        text = re.sub("|".join(released_keys), "", path.read_text(encoding="utf-8"))
+        assert "cli" in path.parts[-2:] or not re.findall(r"(?<![-\w])--[a-z]{3}", text), path
 
 
 def test_everything_public_is_documented():

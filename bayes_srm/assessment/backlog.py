@@ -1,101 +1,84 @@
-"""The backlog forecast: the growth forecast's detections meet the repair model."""
+"""The backlog's answers. Counts are read off the futures, and the chain gives bands of their probabilities."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from bayes_srm.backlog.durations import DurationFit, fit_durations, mean_duration
-from bayes_srm.backlog.history import RepairHistory
-from bayes_srm.backlog.outlook import Outlook, clearing_chances, solve_outlook
-from bayes_srm.backlog.paths import open_along
-from bayes_srm.backlog.repair import Repair, WhatIf, gaps_model
-from bayes_srm.backlog.scenario import Detections, Scenario
-from bayes_srm.data.log import FailureLog
-from bayes_srm.decisions.forecast import STEPS, Forecast
+from bayes_srm.backlog.queue.outlook import QUANTITIES, Outlook, clearing_chances, solve_outlook
+from bayes_srm.backlog.repair.fitting import Repair
+from bayes_srm.backlog.scenario import check_size
+from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.errors import InputError
-from bayes_srm.growth.by_bayes import fit_by_bayes
-from bayes_srm.growth.jelinski_moranda import JELINSKI_MORANDA
-from bayes_srm.growth.parameters import Priors
-from bayes_srm.growth.results import BayesFit
+from bayes_srm.futures.futures import Futures, Queue
+from bayes_srm.futures.repairs import RepairPaths
 from bayes_srm.intervals import Interval, interval, quantile_levels
-from bayes_srm.phasetype.distribution import PhaseType
-from bayes_srm.seeds import generator
+from bayes_srm.pickling import WithoutCaches
 
-DETECTIONS = ("growth", "renewal", JELINSKI_MORANDA.name)
-OUTLOOK_STEPS, OUTLOOK_DRAWS, CLEARING_DRAWS, PATH_DRAWS = 18, 400, 200, 1000
+OUTLOOK_STEPS, OUTLOOK_DRAWS, CLEARING_DRAWS = 18, 400, 200
 CLEARING_SPANS = 20
 
 
-def _gaps(log: FailureLog) -> np.ndarray:
-    """Between detections. The last is the one still running."""
-    return np.diff(log.times if log.counts is None else log.spread(log.counts), prepend=0, append=log.end).clip(0)
-
-
-def fit_detections(log: FailureLog, kind: str, rng: np.random.Generator) -> BayesFit | DurationFit | None:
-    """None where detections come from the growth forecast."""
-    if kind not in DETECTIONS:
-        raise InputError(f"`detections` {kind}: use {', '.join(DETECTIONS)}.")
-    if kind == "growth":
-        return None
-    if kind != "renewal":
-        return fit_by_bayes(JELINSKI_MORANDA, log, Priors({}), rng)
-    gaps = _gaps(log)
-    running = np.arange(gaps.size) == gaps.size - 1
-    return fit_durations(gaps_model(gaps, running), gaps, running, rng)
-
-
-@dataclass(frozen=True, eq=False)
-class Backlog:
+@dataclass(frozen=True, eq=False, repr=False)
+class Backlog(WithoutCaches):
     """Times are counted from the end of the observation."""
 
-    log: FailureLog
-    repair: Repair
-    forecast: Forecast
-    detections: BayesFit | DurationFit | None
+    futures: Futures
+    repairs: RepairPaths
     horizon: float
-    faults: int | None = None
     all_but: int = 0
-    what_if: WhatIf = WhatIf()  # noqa: RUF009 (frozen)
+
+    def __repr__(self) -> str:
+        return f"Backlog(open_now={self.open_now}, at_horizon={self.at_horizon()})"
+
+    @property
+    def repair(self) -> Repair:
+        return self.repairs.repair
+
+    @property
+    def what_if(self) -> WhatIf:
+        return self.futures.what_if
 
     @property
     def open_now(self) -> int:
         return self.repair.ages.size
 
     @property
-    def detected_by(self) -> str:
-        return "growth" if self.detections is None else getattr(self.detections, "name", "renewal")
+    def times(self) -> np.ndarray:
+        return np.linspace(0, self.horizon, OUTLOOK_STEPS + 1)
 
-    def _scenario(self, edges: np.ndarray, stream: Detections) -> Scenario:
-        return self.repair.scenario(edges, stream, self.what_if, generator(self.forecast.seed, "repair"))
+    @cached_property
+    def paths(self) -> Queue:
+        queue = self.futures.queue(self.times)
+        check_size(np.median(queue.open[:, -1] + queue.fixed[:, -1]))
+        return queue
 
-    def _stream(self, edges: np.ndarray) -> Detections:
-        rng, steady = generator(self.forecast.seed, "detections"), np.ones((OUTLOOK_DRAWS, edges.size - 1))
-        if self.detections is None:
-            return Detections(self.forecast.paths(edges).means[:OUTLOOK_DRAWS] / np.diff(edges))
-        if isinstance(self.detections, DurationFit):
-            faults = None if self.faults is None else np.full(OUTLOOK_DRAWS, self.faults)
-            return Detections(steady, faults, self.detections.draws(OUTLOOK_DRAWS, rng), _gaps(self.log)[-1])
-        draws = self.detections.draws(OUTLOOK_DRAWS, rng)
-        return Detections(steady * draws["rate"][:, None], draws["remaining"])
+    def at_horizon(self, quantity: str = "open") -> Interval:
+        """The bugs "open", "waiting" or "fixed"."""
+        if quantity not in QUANTITIES:
+            raise InputError(f"There is no quantity {quantity!r}. Use {', '.join(QUANTITIES)}.")
+        in_hand = (self.what_if.crews or self.repair.crews or 0) * (quantity == "waiting")
+        return interval(np.maximum(self.paths[quantity == "fixed"][:, -1] - in_hand, 0))
 
     @cached_property
     def outlook(self) -> Outlook:
         """L_n(t), E_n(t) and the bugs open, from now to the horizon."""
-        edges = np.linspace(0, self.horizon, OUTLOOK_STEPS + 1)
-        return solve_outlook(self._scenario(edges, self._stream(edges)), edges)
+        return solve_outlook(self.futures.scenario(self.horizon, OUTLOOK_DRAWS), self.times)
 
-    def at_horizon(self, quantity: str = "open") -> Interval:
-        return Interval(*self.outlook.predictive(quantity).iloc[-1].tolist())
+    @cached_property
+    def final_outlook(self) -> Outlook:
+        """One that ends at the horizon. Closed forms pay for each time, but the chain passes them all anyway."""
+        if self.repair.crews:
+            return self.outlook
+        return solve_outlook(self.futures.scenario(self.horizon, OUTLOOK_DRAWS), self.times[-1:])
 
     @cached_property
     def clearing(self) -> tuple[np.ndarray, np.ndarray]:
         """Times, and for each draw the chance by then that all but `all_but` of today's bugs are fixed."""
-        steps = STEPS[STEPS <= CLEARING_SPANS] * self.log.end
-        times = np.append(0, np.geomspace(min(self.horizon / 100, steps[1] / 10), steps[-1], 90))
-        edges = np.union1d(steps, times)
-        none = Detections(np.zeros((CLEARING_DRAWS, edges.size - 1)))
-        return times, clearing_chances(self._scenario(edges, none), times, self.all_but)
+        span = self.repairs.span
+        times = np.append(0, np.geomspace(min(self.horizon / 100, span / 400), CLEARING_SPANS * span, 90))
+        scenario = self.futures.scenario(times[-1], CLEARING_DRAWS, with_detections=False)
+        return times, clearing_chances(scenario, times, self.all_but)
 
     @property
     def time_to_clear(self) -> Interval:
@@ -110,19 +93,6 @@ class Backlog:
         """The median repair time, across the posterior."""
         if self.repair.is_stalled:
             return Interval(np.inf, np.inf, np.inf)
-        batch = self.repair.draws(CLEARING_DRAWS, generator(self.forecast.seed, "repair"))
+        batch = self.repairs.times[:CLEARING_DRAWS]
         grid = np.geomspace(1e-5, 3, 200) * batch.means.max()
         return interval(np.array([np.interp(np.log(2), -curve, grid) for curve in batch.log_survival(grid)]))
-
-    def open_along(self, edges: np.ndarray, detected: np.ndarray) -> np.ndarray:
-        followed = detected[:PATH_DRAWS]
-        scenario = self._scenario(edges, Detections(followed / np.diff(edges)))
-        return open_along(scenario, followed, generator(self.forecast.seed, "queue"))
-
-    def plugged_in(self, forecast: Forecast) -> "Backlog":
-        """With point estimates throughout: `forecast`, and the MLE of an exponential repair time at a steady pace."""
-        repair = self.repair
-        if isinstance(repair.times, DurationFit):
-            mean = mean_duration(*RepairHistory.of(self.log).repair_times(repair.crews))
-            repair = replace(repair, times=PhaseType.erlang(1, 1 / mean), pace=None, lingering=None)
-        return replace(self, repair=repair, forecast=forecast, detections=None)

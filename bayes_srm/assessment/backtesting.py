@@ -1,8 +1,8 @@
 """Refit at rolling cut-offs, forecast from each, and compare with what came."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from os import PathLike as OsPath
 from typing import Any
 
@@ -16,9 +16,10 @@ from bayes_srm.assessment.scoring import grade, scores
 from bayes_srm.backlog.scenario import parse_crews
 from bayes_srm.data.log import FailureLog
 from bayes_srm.data.reading import read
+from bayes_srm.data.tables.sources import Source
 from bayes_srm.decisions.criteria import positive_duration
-from bayes_srm.decisions.forecast import DRAWS
 from bayes_srm.errors import InputError
+from bayes_srm.futures.steps import DRAWS
 from bayes_srm.seeds import chosen_seed, generator
 from bayes_srm.showing import Shown, View
 
@@ -64,7 +65,7 @@ class Backtest(Shown):
 
 
 def backtest(
-    sources: Any,
+    sources: Source | FailureLog | Iterable[Source | FailureLog],
     *,
     horizons: Sequence[float | str] = HORIZONS,
     cutoffs: int = 5,
@@ -75,10 +76,39 @@ def backtest(
     progress: Progress = lambda step: None,
     **settings: Any,
 ) -> Backtest:
-    """Backtest logs, or files read with the options `reading`. `settings` go to `assess`.
+    """Refit at past cut-offs, with nothing from after them, and score the forecasts against what came.
 
-    A horizon is a duration, or a share of each log's span such as "20%". The cut-offs are spread evenly from
-    40% of the span to the last that leaves room for the longest horizon.
+    Parameters
+    ----------
+    sources : log, path, or a sequence of them
+        Paths are read with the options `reading`.
+    horizons : sequence
+        Durations, or shares of each log's span such as "20%".
+    cutoffs : int
+        They are spread evenly from 40% of the span to the last that leaves room for the longest horizon.
+    executor : concurrent.futures.Executor, optional
+        Where the refits run; by default, local processes for several logs.
+    scheduler : str, optional
+        Or the address of a Dask cluster.
+    reading : mapping, optional
+        Options of `read`.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+    progress : callable, optional
+        Is told of each step, in words.
+    **settings
+        They go to `assess`.
+
+    Returns
+    -------
+    Backtest
+        With `forecasts`, `scores`, `verdict` and `errors`.
+
+    Examples
+    --------
+    >>> past = srm.backtest("example:ohba", horizons=[4], cutoffs=1, models=["goel-okumoto"], seed=1)
+    >>> int(past.forecasts["observed"][0])
+    24
     """
     if not 1 <= cutoffs <= MAX_CUTOFFS:
         raise InputError(f"`cutoffs` {cutoffs}: ask for between 1 and {MAX_CUTOFFS}.")
@@ -96,7 +126,7 @@ def backtest(
         except InputError as error:
             errors.append(str(error))
     with executor_for(executor, scheduler, len(sources)) as pool:
-        futures: list[Future[Rows] | None] = [pool and pool.submit(forecast_at, *job) for job in jobs]
+        futures: list[Future[Rows] | None] = [pool.submit(forecast_at, *job) if pool else None for job in jobs]
         for number, (job, future) in enumerate(zip(jobs, futures, strict=True), 1):
             progress(f"Refitting at cut-off {number} of {len(jobs)}")
             try:
@@ -146,9 +176,8 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
         result = fitted.ask(horizon=until - cut, planned_effort=effort)
         outcomes = [("failures", log.failures_by(until) - log.failures_by(cut), _failure_forecasts(result))]
         if result.backlog is not None and log.has_repairs:
-            below = result.backlog.outlook.distribution("open")[-1].cumsum()
             forecasts = {
-                "default": np.searchsorted(below, (np.arange(DRAWS) + 0.5) / DRAWS),
+                "default": result.backlog.paths.open[:, -1],
                 "no-change": np.array([result.backlog.open_now]),
             }
             outcomes.append(("open_bugs", log.open_at(until), forecasts))
@@ -161,16 +190,13 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
 
 
 def _failure_forecasts(result: Assessment) -> dict[str, np.ndarray]:
-    forecast, clock = result.forecast, result.forecast.clock
-    alone = {
-        fit.name: replace(forecast, fits=(fit,), weights=np.ones(1))
-        for fit in sorted(result.fits, key=lambda fit: fit.name)
-    }
-    draws = {
-        name: each.new_failures(result.horizon)
-        for name, each in {"default": forecast, **alone, "mle": result.mle_release.forecast}.items()
-    }
+    clock, alone = (
+        result.fits[0].log,
+        {fit.name: result.futures_of(fit) for fit in sorted(result.fits, key=lambda fit: fit.name)},
+    )
+    futures = {"default": result.futures, **alone, "mle": result.mle_release.futures}
+    draws = {name: each.new_failures(result.horizon)[:, 0] for name, each in futures.items()}
     # The rate over the last quarter of the log, in whole intervals, with Poisson noise.
     since = 0.75 * clock.end if clock.counts is None else clock.times[clock.times <= 0.75 * clock.end].max(initial=0)
-    rate = (clock.failures - clock.failures_by(since)) / (clock.end - since) * forecast.effort_rate
+    rate = (clock.failures - clock.failures_by(since)) / (clock.end - since) * result.futures.planned_effort
     return draws | {"recent-rate": generator(result.seed, "baseline").poisson(rate * result.horizon, DRAWS)}

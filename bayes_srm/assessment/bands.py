@@ -1,64 +1,50 @@
 """Every band of an assessment, as a table. Times count from the end of the observation."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_srm.decisions.forecast import running_total
-from bayes_srm.decisions.release import failures_after
+from bayes_srm.assessment.answers import Answers
 from bayes_srm.errors import InputError
 from bayes_srm.intervals import Interval, band
-
-if TYPE_CHECKING:
-    from bayes_srm.assessment.result import Assessment
 
 POINTS = 25
 
 
-def _table(times: np.ndarray, draws: np.ndarray, **more: Any) -> pd.DataFrame:
+def _table(times: np.ndarray, draws: np.ndarray, **more: np.ndarray) -> pd.DataFrame:
     inner = dict(zip(("lower_50", "upper_50"), band(draws, 0.5)[1:], strict=True))
     return pd.DataFrame(
         dict(zip(Interval._fields, band(draws), strict=True)) | inner | more, pd.Index(times, name="time")
     )
 
 
-def _failures(result: "Assessment") -> pd.DataFrame:
+def _failures(result: Answers) -> pd.DataFrame:
     times = np.linspace(0, result.horizon, POINTS)
-    ours, plug_in = (
-        running_total(d.forecast.paths(times).counts) + result.log.failures
-        for d in (result.release, result.mle_release)
-    )
-    # The last row is the headline figure, so it comes from the very same draws.
-    ours[:, -1] = result.new_failures() + result.log.failures
-    table = _table(times, ours, mle=plug_in.mean(0))
-    return table.iloc[::-1].cummin().iloc[::-1]
+    ours, plug_in = (d.futures.new_failures(times) + result.log.failures for d in (result.release, result.mle_release))
+    return _table(times, ours, mle=plug_in.mean(0))
 
 
-def _intensity(result: "Assessment") -> pd.DataFrame:
+def _intensity(result: Answers) -> pd.DataFrame:
     times = np.linspace(0, result.horizon, POINTS)
-    return _table(
-        times, result.forecast.paths(times).intensity, mle=result.mle_release.forecast.paths(times).intensity.mean(0)
-    )
+    return _table(times, result.futures.intensity(times), mle=result.mle_release.futures.intensity(times).mean(0))
 
 
-def _more_testing(result: "Assessment") -> pd.DataFrame:
+def _more_testing(result: Answers) -> pd.DataFrame:
     """Failures in a mission (by default, the horizon) that starts after each further stretch of testing."""
     times, mission = np.linspace(0, 4 * result.horizon, 17), float(result.criteria.mission or result.horizon)
-    counts, plug_in = (failures_after(d.forecast, times, mission) for d in (result.release, result.mle_release))
-    counts[:, 0] = result.new_failures(mission)
+    counts, plug_in = (d.futures.before_and_after(times, mission)[1] for d in (result.release, result.mle_release))
     return _table(times, counts, reliability=(counts == 0).mean(0), mle=plug_in.mean(0))
 
 
-def _readiness(result: "Assessment") -> pd.DataFrame | None:
+def _readiness(result: Answers) -> pd.DataFrame | None:
     ours, plug_in = result.release.readiness, result.mle_release.readiness
     if ours is None or plug_in is None:
         return None
     return pd.DataFrame({"joint": ours.joint, **ours.chances, "mle": plug_in.joint}, pd.Index(ours.times, name="time"))
 
 
-def _cost(result: "Assessment") -> pd.DataFrame | None:
+def _cost(result: Answers) -> pd.DataFrame | None:
     ours, plug_in = result.release.cost, result.mle_release.cost
     if ours is None or plug_in is None:
         return None
@@ -66,16 +52,17 @@ def _cost(result: "Assessment") -> pd.DataFrame | None:
     return pd.DataFrame(columns, pd.Index(ours.times, name="time"))
 
 
-def _open(result: "Assessment") -> pd.DataFrame | None:
+def _open(result: Answers) -> pd.DataFrame | None:
     if result.backlog is None:
         return None
-    outlook = result.backlog.outlook
-    table = outlook.predictive("open").join(outlook.predictive("open", 0.5)[["lower", "upper"]].add_suffix("_50"))
-    return table.join(result.what_if.outlook.predictive("open").add_prefix("what_if_")) if result.what_if else table
+    table = _table(result.backlog.times, result.backlog.paths.open)
+    if result.what_if is None:
+        return table
+    return table.join(_table(result.backlog.times, result.what_if.paths.open).iloc[:, :3].add_prefix("what_if_"))
 
 
-def _probabilities(quantity: str) -> Callable[["Assessment"], pd.DataFrame | None]:
-    def table(result: "Assessment") -> pd.DataFrame | None:
+def _probabilities(quantity: str) -> Callable[[Answers], pd.DataFrame | None]:
+    def table(result: Answers) -> pd.DataFrame | None:
         if result.backlog is None:
             return None
         rows = result.backlog.outlook.bands(quantity).to_dataset("statistic").to_dataframe()
@@ -84,7 +71,7 @@ def _probabilities(quantity: str) -> Callable[["Assessment"], pd.DataFrame | Non
     return table
 
 
-def _clearing(result: "Assessment") -> pd.DataFrame | None:
+def _clearing(result: Answers) -> pd.DataFrame | None:
     return result.backlog and _table(*result.backlog.clearing, mean=result.backlog.clearing[1].mean(0))
 
 
@@ -101,7 +88,7 @@ BANDS = {
 }
 
 
-def all_bands(result: "Assessment") -> pd.DataFrame:
+def all_bands(result: Answers) -> pd.DataFrame:
     """In one long table."""
     tables = {name: table.reset_index() for name, build in BANDS.items() if (table := build(result)) is not None}
     long = [
@@ -111,7 +98,7 @@ def all_bands(result: "Assessment") -> pd.DataFrame:
     return pd.concat(long).reindex(columns=["band", "time", "n", "statistic", "value"])
 
 
-def band_table(result: "Assessment", name: str) -> pd.DataFrame:
+def band_table(result: Answers, name: str) -> pd.DataFrame:
     if name not in BANDS:
         raise InputError(f"There is no band {name!r}. Use {', '.join(BANDS)}.")
     if (table := BANDS[name](result)) is None:

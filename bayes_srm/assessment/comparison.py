@@ -1,20 +1,18 @@
 """Each model by Bayes and by maximum likelihood, side by side."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from bayes_srm.assessment.job import Progress, fit_growth
+from bayes_srm.assessment.job import Models, Progress, fit_growth
 from bayes_srm.data.log import FailureLog
-from bayes_srm.files import PathLike
 from bayes_srm.growth.by_mle import fit_by_mle
 from bayes_srm.growth.catalogue import averaged_models
 from bayes_srm.growth.fitting import PriorsLike
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.results import BayesFit, Fit, require_failures
-from bayes_srm.inference.posterior import DRAWS
+from bayes_srm.inference.density import CHAINS, DRAWS, Sampling
 from bayes_srm.seeds import chosen_seed
 from bayes_srm.showing import Shown, View
 
@@ -47,15 +45,49 @@ class Comparison(Shown):
 
 def compare(
     log: FailureLog,
-    models: Sequence[PathLike] | None = None,
+    models: Models = None,
     *,
     noise: str = "poisson",
     priors: PriorsLike = None,
     draws: int = DRAWS,
+    chains: int = CHAINS,
+    backend: str = "auto",
     seed: int | None = None,
     progress: Progress = lambda step: None,
 ) -> Comparison:
+    """Fit several models by Bayes and by maximum likelihood, side by side.
+
+    Parameters
+    ----------
+    log : FailureLog
+        From `read`.
+    models : sequence, optional
+        Names, process files or curves; by default nine common ones.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    priors : mapping or path, optional
+        By parameter name, in your own units: a range that holds 90%, ``{family: [a, b]}`` or a frozen SciPy
+        distribution. Or a TOML file of them.
+    draws, chains : int
+        The posterior draws of each growth model, and the chains that share them.
+    backend : {"auto", "tape", "pymc"}
+        What runs the models. The tape compiles nothing; PyMC takes any model.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+    progress : callable, optional
+        Is told of each step, in words.
+
+    Returns
+    -------
+    Comparison
+        With `bayes`, `mle`, `weights` and `summary()`, the heaviest model first.
+
+    Examples
+    --------
+    >>> srm.compare(srm.read("example:ohba"), ["model-a", "model-b"], seed=1).bayes[0].name
+    'model-b'
+    """
     require_failures(log)
     seed, names = chosen_seed(seed), models or list(averaged_models("poisson"))
-    fits, weights = fit_growth(log, names, noise, Priors.of(priors), draws, seed, progress)
-    return Comparison(fits, tuple(fit_by_mle(fit.model, fit.log) for fit in fits), weights, seed)
+    fits, weights = fit_growth(log, names, noise, Priors.of(priors), Sampling(draws, chains, backend), seed, progress)
+    return Comparison(fits, tuple(fit_by_mle(fit.model, fit.log, backend=backend) for fit in fits), weights, seed)

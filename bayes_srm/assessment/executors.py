@@ -5,7 +5,6 @@ import signal
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import Any
 
 from bayes_srm.errors import InputError
 from bayes_srm.threads import cores
@@ -14,7 +13,7 @@ WORKER_WAIT = 30  # seconds
 _LOG = logging.getLogger("bayes_srm")
 
 
-def executor_for(given: Executor | None, scheduler: str | None, files: int) -> AbstractContextManager[Any]:
+def executor_for(given: Executor | None, scheduler: str | None, files: int) -> AbstractContextManager[Executor | None]:
     """It yields None for this process: with one file, the sampler's own threads use the cores."""
     if given is not None or (scheduler is None and files < 2):
         return nullcontext(given)

@@ -1,33 +1,37 @@
 """The main job: fit the growth models and the repair side of one log."""
 
 import platform
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import version
-from os import PathLike as OsPath
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
-from bayes_srm.assessment.backlog import fit_detections
+from bayes_srm.assessment.answers import as_fitted
 from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.backlog.repair import Repair, WhatIf, fit_repair, stalled_repair, stated_repair
+from bayes_srm.backlog.repair.durations import DurationFit, fit_durations
+from bayes_srm.backlog.repair.fitting import Repair, RepairTime, fit_repair, gaps_model, stalled_repair, stated_repair
 from bayes_srm.backlog.scenario import parse_crews
+from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
-from bayes_srm.decisions.forecast import model_weights
 from bayes_srm.errors import InputError
-from bayes_srm.files import PathLike
+from bayes_srm.futures.renewals import gaps_between_detections
 from bayes_srm.growth.by_bayes import fit_by_bayes
-from bayes_srm.growth.catalogue import MODELS, averaged_models
+from bayes_srm.growth.catalogue import MODELS, ModelLike, averaged_models
 from bayes_srm.growth.fitting import PriorsLike, checked_priors, resolve
+from bayes_srm.growth.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.growth.parameters import TOTAL_FAULTS, Priors
 from bayes_srm.growth.results import BayesFit, require_failures
-from bayes_srm.inference.posterior import DRAWS
+from bayes_srm.inference.density import CHAINS, DRAWS, Sampling
 from bayes_srm.seeds import chosen_seed, generator
 
 Progress = Callable[[str], None]
-MAX_ROWS, GROUPS = 2000, 480
+DETECTIONS = ("growth", "renewal", JELINSKI_MORANDA.name)
+Models = Sequence[ModelLike] | ModelLike | None
 
 
 def assess(
@@ -36,28 +40,92 @@ def assess(
     horizon: float | str | None = None,
     criteria: Criteria | Mapping[str, Any] | None = None,
     planned_effort: float | None = None,
-    models: Sequence[PathLike] | None = None,
+    models: Models = None,
     noise: str = "drift",
     priors: PriorsLike = None,
     draws: int = DRAWS,
+    chains: int = CHAINS,
+    backend: str = "auto",
     backlog: bool = True,
     crews: int | str | None = None,
-    what_if: Mapping[str, Any] | str | None = None,
+    what_if: Mapping[str, object] | str | None = None,
     all_but: int = 0,
     detections: str = "growth",
     faults: int | None = None,
-    repair_time: Any = None,
+    repair_time: "RepairTime | None" = None,
     open_bugs: int | None = None,
     accept: Sequence[str] = (),
     seed: int | None = None,
     progress: Progress = lambda step: None,
 ) -> Assessment:
-    """Forecast failures and the backlog, and weigh the release `criteria`. docs/reference.md lists the arguments."""
+    """Forecast failures and the backlog, and weigh the release criteria.
+
+    A duration is a number in the log's unit of time, or text such as "30d".
+
+    Parameters
+    ----------
+    log : FailureLog
+        From `read`.
+    horizon : duration, optional
+        How far to forecast; by default about a fifth of the span.
+    criteria : Criteria or mapping, optional
+        What a release must meet.
+    planned_effort : float, optional
+        Test effort over the horizon, in the log's unit of effort; by default the past average goes on.
+    models : sequence, optional
+        Names, process files or curves, in place of the default average.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    priors : mapping or path, optional
+        By parameter name, in your own units: a range that holds 90%, ``{family: [a, b]}`` or a frozen SciPy
+        distribution. Or a TOML file of them.
+    draws, chains : int
+        The posterior draws of each growth model, and the chains that share them.
+    backend : {"auto", "tape", "pymc"}
+        What runs the models. The tape compiles nothing; PyMC takes any model.
+    backlog : bool
+        Whether to forecast repairs too, where the log or `repair_time` allows it.
+    crews : int or "unlimited", optional
+        How many have been working on repairs at once.
+    what_if : mapping or str, optional
+        A change to repairs, such as ``"crews=3,speed=1.3"``.
+    all_but : int
+        The backlog counts as cleared when so few of today's bugs are left.
+    detections : {"growth", "renewal", "jelinski-moranda"}
+        What the new bugs of the backlog follow.
+    faults : int, optional
+        The faults still to come in a renewal stream.
+    repair_time : duration or distribution, optional
+        The time to fix one bug, in place of what closing times show.
+    open_bugs : int, optional
+        With `repair_time`, the bugs open now.
+    accept : sequence of str
+        The codes of the doubts for which you take responsibility.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+    progress : callable, optional
+        Is told of each step, in words.
+
+    Returns
+    -------
+    Assessment
+        Its answers are worked out when first asked for.
+
+    Examples
+    --------
+    >>> result = srm.assess(srm.read("example:ohba"), criteria={"max_failures": 5, "mission": "4w"}, seed=1)
+    >>> result.gate
+    'fail'
+    """
     require_failures(log)
     question = Question(horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults, accept)
     question.settled(log)  # so that a mistake is reported before the sampling, not after
     if faults is not None and detections != "renewal":
         raise InputError("`faults` limits a renewal stream. Add `detections='renewal'`, or drop it.")
+    if detections not in DETECTIONS:
+        raise InputError(f"`detections` {detections}: use {', '.join(DETECTIONS)}.")
+    sampling = Sampling(draws, chains, backend)
+    usual = replace(sampling, draws=DRAWS)  # `draws` concerns the growth models
     seed, notes, repair, stream = chosen_seed(seed), list[str](), None, None
     needs_crews = question.what_if.crews or detections == "renewal"
     if needs_crews and crews is None and log.has_repairs and repair_time is None:
@@ -68,46 +136,56 @@ def assess(
         crews = 1
     if backlog:
         progress("Fitting repair times")
-        repair = _repair(log, crews, repair_time, open_bugs, seed)
-    if repair is not None:
-        stream = fit_detections(log, detections, generator(seed, "detections"))
-    fits, weights = fit_growth(as_fitted(log), models, noise, Priors.of(priors), draws, seed, progress)
+        repair = _repair(log, crews, repair_time, open_bugs, seed, usual)
+    if repair is not None and detections != "growth":
+        stream = _fit_detections(log, detections, generator(seed, "detections"), usual)
+    fits, weights = fit_growth(as_fitted(log), models, noise, Priors.of(priors), sampling, seed, progress)
     versions = {name: version(name) for name in ("bayes-srm", "pymc", "nutpie", "numba", "numpy")}
     provenance = versions | {"python": platform.python_version()}
     return Assessment(log, fits, weights, seed, question, repair, stream, tuple(notes), provenance)
 
 
-def as_fitted(log: FailureLog) -> FailureLog:
-    """On the effort clock, and grouped where more rows would add only cost."""
-    clock = log.on_effort_clock()
-    return clock if clock.times.size <= MAX_ROWS else clock.grouped(GROUPS)
-
-
 def fit_growth(
     log: FailureLog,
-    names: Sequence[PathLike] | None,
+    names: Models,
     noise: str,
     priors: Priors,
-    draws: int,
+    sampling: Sampling,
     seed: int,
     progress: Progress,
 ) -> tuple[tuple[BayesFit, ...], np.ndarray]:
     """The fits, heaviest first, and their weights."""
-    names = [names] if isinstance(names, str | OsPath) else names
-    beliefs: dict[Any, float] = {} if names else averaged_models(noise)
+    names = names if names is None or (isinstance(names, Iterable) and not isinstance(names, str)) else [names]
+    beliefs: dict[str, float] = {} if names else averaged_models(noise)
     if TOTAL_FAULTS.name in priors.written:  # the user has said that the faults run out
         beliefs = {name: belief for name, belief in beliefs.items() if MODELS[name].finite}
     models, clock, fits = resolve(list(names or beliefs), log, noise), log.on_effort_clock(), list[BayesFit]()
     checked_priors(priors, models)
     for model in models:
         progress(f"Fitting {model.name} ({len(fits) + 1} of {len(models)})")
-        fits.append(fit_by_bayes(model, clock, priors, generator(seed, model.formula), draws))
-    weights = model_weights([fit.log_evidence for fit in fits], [beliefs.get(fit.name, 1) for fit in fits])
+        fits.append(fit_by_bayes(model, clock, priors, generator(seed, model.formula), sampling))
+    evidence = np.nan_to_num([fit.log_evidence for fit in fits], nan=-np.inf)
+    weights = softmax(evidence + np.log([beliefs.get(fit.name, 1) for fit in fits]))
     order = np.argsort(-weights, kind="stable")
     return tuple(fits[i] for i in order), weights[order]
 
 
-def _repair(log: FailureLog, crews: int | str | None, time: Any, open_bugs: int | None, seed: int) -> Repair | None:
+def _fit_detections(log: FailureLog, kind: str, rng: np.random.Generator, sampling: Sampling) -> BayesFit | DurationFit:
+    if kind != "renewal":
+        return fit_by_bayes(JELINSKI_MORANDA, log, Priors({}), rng, sampling)
+    gaps = gaps_between_detections(log)
+    running = np.arange(gaps.size) == gaps.size - 1
+    return fit_durations(gaps_model(gaps, running), gaps, running, rng, sampling)
+
+
+def _repair(
+    log: FailureLog,
+    crews: int | str | None,
+    time: "RepairTime | None",
+    open_bugs: int | None,
+    seed: int,
+    sampling: Sampling,
+) -> Repair | None:
     if time is not None:
         return stated_repair(log, time, open_bugs, parse_crews(1 if crews is None else crews))
     if open_bugs is not None:
@@ -116,6 +194,6 @@ def _repair(log: FailureLog, crews: int | str | None, time: Any, open_bugs: int 
         if crews is not None:
             raise InputError(f"{log.source}: records no fixes, so `crews` needs `repair_time` and `open_bugs`.")
         return None
-    if (repair := fit_repair(log, parse_crews(crews), generator(seed, "repair fit"))) is None:
+    if (repair := fit_repair(log, parse_crews(crews), generator(seed, "repair fit"), sampling)) is None:
         return stalled_repair(log)
     return repair

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
-from bayes_srm.backlog.repair import WhatIf
+from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria, positive_duration
 from bayes_srm.doubts import checked_codes

@@ -1,197 +1,51 @@
-"""The result of the main job. Answers are worked out from the draws when first asked for."""
+"""The result of the main job: its answers, how far to trust them, and its saved form."""
 
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_srm.assessment import trust
-from bayes_srm.assessment.backlog import Backlog
-from bayes_srm.assessment.decision import Decision
-from bayes_srm.assessment.question import Question
-from bayes_srm.backlog.durations import DurationFit
-from bayes_srm.backlog.repair import Repair, WhatIf
-from bayes_srm.data.log import FailureLog
-from bayes_srm.data.trend import is_slowing
-from bayes_srm.decisions.checks import PoissonCheck, PredictiveCheck, check_poisson, predictive_checks
-from bayes_srm.decisions.criteria import Criteria, positive_duration
-from bayes_srm.decisions.forecast import Forecast, Remaining
-from bayes_srm.decisions.sensitivity import under_priors
+from bayes_srm.assessment.answers import Answers
 from bayes_srm.doubts import Doubt
-from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike
-from bayes_srm.growth.by_mle import fit_by_mle
-from bayes_srm.growth.results import BayesFit, Fit
-from bayes_srm.inference.diagnostics import Diagnostics
+from bayes_srm.growth.model import GrowthModel
 from bayes_srm.intervals import Interval, interval
 from bayes_srm.showing import Shown, View
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Duration = float | str
+    import xarray as xr
+    from arviz import InferenceData
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment(Shown):
-    """Durations are in the log's unit, or written like "30d", and count from the end of the observation."""
+class Assessment(Answers, Shown):
+    """What `assess` and `load` return. Every answer reads the same 4,000 simulated futures.
 
-    log: FailureLog
-    fits: tuple[BayesFit, ...]  # the heaviest first
-    weights: np.ndarray
-    seed: int
-    question: Question
-    repair: Repair | None = None
-    detections: BayesFit | DurationFit | None = None
-    notes: tuple[str, ...] = ()  # warnings raised while fitting
-    provenance: dict[str, str] = field(default_factory=dict)  # the command and the versions that made the draws
-    known_mle_fits: list[Fit] = field(default_factory=list)  # filled once, and shared with `ask`'s results
+    Durations are in the log's unit, or written like "30d", and count from the end of the observation.
 
-    def __post_init__(self) -> None:
-        asked = self.asked
-        if self.repair is None and (asked.criteria.max_open is not None or asked.what_if != WhatIf()):
-            raise InputError(
-                f"{self.log.source}: `max_open` and `what_if` need a backlog. Use a file with closing times, or give "
-                "`repair_time` and `open_bugs`."
-            )
+    Attributes
+    ----------
+    status, gate : str
+        Whether and when the criteria are met, and the verdict for today.
+    doubt_codes, warnings : list of str
+        What holds up the gate, and all that a reader should know.
+    release, mle_release, what_if_release
+        Each has `time`, `chance_now`, `least_cost_time` and `new_failures`.
+    backlog, what_if
+        Each has `open_now`, `at_horizon()`, `time_to_clear` and an `outlook`; or is None.
+    log, fits, mle_fits, weights, seed
+        What the answers rest on.
 
-    def ask(self, **changes: Any) -> "Assessment":
-        """The same draws under another `horizon`, `criteria`, `planned_effort`, `what_if`, `all_but` or `faults`."""
-        known = [field.name for field in fields(Question)]
-        if unknown := sorted(set(changes) - set(known)):
-            raise InputError(f"{unknown[0]!r} cannot change without fitting again. These can: {', '.join(known)}.")
-        return replace(self, question=replace(self.question, **changes))
-
-    @cached_property
-    def asked(self) -> Question:
-        return self.question.settled(self.log)
-
-    @property
-    def horizon(self) -> float:
-        return float(self.asked.horizon or 0)
-
-    @property
-    def criteria(self) -> Criteria:
-        return self.asked.criteria
-
-    @property
-    def noise(self) -> str:
-        return self.fits[0].model.noise_name
-
-    @cached_property
-    def forecast(self) -> Forecast:
-        planned = self.asked.planned_effort
-        rate = self.fits[0].log.end / self.log.end if planned is None else planned / self.horizon
-        return Forecast(self.fits, self.weights, self.seed, rate)
-
-    def _length(self, written: Duration, name: str) -> float:
-        return 0.0 if written == 0 else positive_duration(written, self.log.unit, name)
-
-    def new_failures(self, horizon: Duration | None = None) -> np.ndarray:
-        """Predictive draws of the failures in the next `horizon`."""
-        return self.forecast.new_failures(self.horizon if horizon is None else self._length(horizon, "horizon"))
-
-    def intensity(self, after: Duration = 0) -> np.ndarray:
-        """Draws of the failures for each unit of time."""
-        return self.forecast.intensity(self._length(after, "after"))
-
-    def reliability(self, mission: Duration, after: Duration = 0) -> float:
-        """The chance of no failure in `mission`, if testing goes on for `after` first."""
-        return self.forecast.reliability(self._length(mission, "mission"), self._length(after, "after"))
-
-    def time_to_next_failure(self) -> np.ndarray:
-        return self.forecast.time_to_next_failure()
-
-    def remaining_faults(self) -> Remaining:
-        """`draws` under the models in which faults run out, and the `weight` of those models."""
-        return self.forecast.remaining()
-
-    @property
-    def total_is_bounded(self) -> bool:
-        return bool(self.weights @ [fit.total_is_bounded for fit in self.fits] > 0.95)
-
-    @cached_property
-    def backlog(self) -> Backlog | None:
-        if self.repair is None:
-            return None
-        return Backlog(
-            self.log, self.repair, self.forecast, self.detections, self.horizon, self.asked.faults, self.asked.all_but
-        )
-
-    @cached_property
-    def what_if(self) -> Backlog | None:
-        """The backlog under the change that was asked about."""
-        if self.backlog is None or self.asked.what_if == WhatIf():
-            return None
-        return replace(self.backlog, what_if=self.asked.what_if)
-
-    @cached_property
-    def release(self) -> Decision:
-        return Decision(self.forecast, self.criteria, self.horizon, self.backlog)
-
-    @cached_property
-    def what_if_release(self) -> Decision | None:
-        if self.what_if is None or self.criteria.max_open is None:
-            return None
-        return replace(self.release, backlog=self.what_if)
-
-    @property
-    def mle_fits(self) -> list[Fit]:
-        """For each of `fits`, the same model under Poisson noise by maximum likelihood."""
-        if not self.known_mle_fits:
-            self.known_mle_fits.extend([fit_by_mle(fit.model.with_noise("poisson"), fit.log, 3) for fit in self.fits])
-        return self.known_mle_fits
-
-    @property
-    def best_mle(self) -> Fit:
-        return min(self.mle_fits, key=lambda fit: fit.aic)
-
-    @cached_property
-    def mle_release(self) -> Decision:
-        """What a point-estimate tool would answer: the best model by AIC, taken as the truth."""
-        forecast = replace(self.forecast, fits=(self.best_mle,), weights=np.ones(1))
-        return Decision(forecast, self.criteria, self.horizon, self.backlog and self.backlog.plugged_in(forecast))
-
-    @cached_property
-    def sign_of_growth(self) -> bool:
-        return is_slowing(self.log)
-
-    @property
-    def status(self) -> str:
-        if not self.criteria.has_limits:
-            return "no_criteria"
-        if self.release.time is not None:
-            return "later" if self.release.time else "met_now"
-        limits = self.release.readiness
-        only_backlog = limits and all(
-            limits.earliest(name) is not None for name in limits.chances if name != "max_open"
-        )
-        return "not_within_horizon" if self.sign_of_growth or only_backlog else "no_sign_of_growth"
-
-    @cached_property
-    def under_other_priors(self) -> dict[str, Decision]:
-        return {
-            shift: self.release.under(under_priors(self.forecast, self.fits, shift)) for shift in ("narrower", "wider")
-        }
-
-    @property
-    def prior_decides(self) -> bool:
-        narrower, wider = self.under_other_priors.values()
-        return bool(narrower.differs_from(wider))
-
-    @cached_property
-    def poisson_check(self) -> PoissonCheck | None:
-        return check_poisson(self.best_mle, self.seed)
-
-    @cached_property
-    def predictive_checks(self) -> list[PredictiveCheck]:
-        return predictive_checks(self.forecast)
-
-    @property
-    def backlog_diagnostics(self) -> dict[str, Diagnostics]:
-        detections = {"detection stream": self.detections.posterior.diagnostics} if self.detections else {}
-        return (self.repair.diagnostics if self.repair else {}) | detections
+    Examples
+    --------
+    >>> result = srm.assess(srm.read("example:ohba"), models=["musa-okumoto"], seed=1)
+    >>> bool((result.new_failures("2w") <= result.new_failures("4w")).all())
+    True
+    """
 
     @property
     def trustworthy(self) -> bool:
@@ -228,9 +82,13 @@ class Assessment(Shown):
         return "untrusted" if "not-converged" in self.doubt_codes and not fails_in_fact else "fail"
 
     @property
-    def trace(self) -> Any:
+    def trace(self) -> "xr.DataTree":
         """That of the heaviest model. Each of `fits` has its own."""
         return self.fits[0].trace
+
+    def to_arviz(self) -> "xr.DataTree | InferenceData":
+        """`trace`, as the installed ArviZ wants it."""
+        return self.fits[0].to_arviz()
 
     def bands(self, name: str) -> "pd.DataFrame":
         """The numbers behind a plot: docs/reference.md lists the names."""
@@ -245,11 +103,13 @@ class Assessment(Shown):
         return {}
 
     def save(self, path: PathLike) -> None:
+        """Write draws, data and settings to one netCDF file, for `load`."""
         from bayes_srm.assessment.saving import save
 
         save(self, path)
 
     def summary(self) -> "pd.DataFrame":
+        """The main forecasts, each with its 90% interval."""
         import pandas as pd
 
         ahead = f"{self.horizon:g} {self.log.unit}"
@@ -267,3 +127,29 @@ class Assessment(Shown):
         status = "seems met, but is in doubt" if self.status == "met_now" and self.doubts else self.status
         release = [f"Release: {status.replace('_', ' ')}{wait}."] if self.criteria.has_limits else []
         return View(f"Assessment of {self.log.source!r} (90% intervals)", self.summary(), release + self.warnings)
+
+
+def load(path: PathLike, curves: Sequence[GrowthModel] | GrowthModel = ()) -> Assessment:
+    """Open a saved assessment. Nothing in the file is run, and nothing is sampled again.
+
+    Parameters
+    ----------
+    path : path
+        Written by `Assessment.save`.
+    curves : sequence, optional
+        The curves of your own that it was made with.
+
+    Returns
+    -------
+    Assessment
+        With the same futures as when it was saved.
+
+    Examples
+    --------
+    >>> srm.assess(srm.read("example:ohba"), models=["constant"], seed=1).save("result.nc")
+    >>> srm.load("result.nc").ask(horizon="14d").horizon
+    2.0
+    """
+    from bayes_srm.assessment.saving import restore
+
+    return restore(Assessment, path, [curves] if isinstance(curves, GrowthModel) else curves)

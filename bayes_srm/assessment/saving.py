@@ -3,28 +3,29 @@
 import hashlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields
 from datetime import datetime
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from bayes_srm.assessment.job import as_fitted
+from bayes_srm.assessment.answers import Answers, as_fitted
 from bayes_srm.assessment.migration import migrated
 from bayes_srm.assessment.question import Question
-from bayes_srm.assessment.result import Assessment
-from bayes_srm.backlog.durations import DurationFit, DurationModel
-from bayes_srm.backlog.lingering import Lingering
-from bayes_srm.backlog.pace import Pace
-from bayes_srm.backlog.repair import Repair, WhatIf
+from bayes_srm.backlog.repair.durations import DurationFit, DurationModel
+from bayes_srm.backlog.repair.fitting import Repair
+from bayes_srm.backlog.repair.lingering import Lingering
+from bayes_srm.backlog.repair.pace import Pace
+from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, replacing
 from bayes_srm.growth.catalogue import model_named
+from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
@@ -44,8 +45,10 @@ FIT_FIELDS = (
     "runaways",
 )
 BAYES_FIELDS = ("total_is_bounded", "refuted_priors")
+PRIOR_SHIFTS = ("narrower_prior", "wider_prior")
 Groups = dict[str, xr.Dataset]
 Record = dict[str, Any]
+Result = TypeVar("Result", bound=Answers)
 
 
 def _digest(contents: str, groups: Groups) -> str:
@@ -57,7 +60,7 @@ def _digest(contents: str, groups: Groups) -> str:
     return digest.hexdigest()
 
 
-def save(result: Assessment, path: PathLike) -> None:
+def save(result: Answers, path: PathLike) -> None:
     log, asked = result.log, result.question
     arrays = {name: ("row", values) for name in LOG_ARRAYS if (values := getattr(log, name)) is not None}
     groups = {"observed_data": xr.Dataset(arrays)}
@@ -83,7 +86,7 @@ def save(result: Assessment, path: PathLike) -> None:
         xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups}).to_netcdf(scratch, engine="h5netcdf")
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, datetime):
         return value.isoformat()
     return dict(value) if isinstance(value, Mapping) else np.asarray(value).tolist()
@@ -99,9 +102,13 @@ def _store_fit(fit: BayesFit | DurationFit, suffix: str, groups: Groups) -> Reco
     if isinstance(fit, DurationFit):
         return record | {"durations": asdict(fit.model)}
     for name, ratios in fit.prior_shifts.items():
-        by_chain = ratios.reshape(fit.posterior.diverging.shape)
+        by_chain = ratios.reshape(fit.posterior.shape)
         groups["sample_stats" + suffix][f"{name}_prior"] = ("chain", "draw"), by_chain
     record |= {"model": fit.name, "process": fit.model.process_text, "noise": fit.model.noise_name}
+    record["curve"] = fit.model.token and {
+        "parameters": [parameter.name for parameter in fit.model.parameters],
+        "heights": _heights(fit.model, fit.posterior, fit.log),
+    }
     return record | {
         "priors": fit.priors.written,
         **{name: getattr(fit, name) for name in (*FIT_FIELDS, *BAYES_FIELDS)},
@@ -123,8 +130,7 @@ def _store_repair(repair: Repair, groups: Groups) -> Record:
     }
 
 
-def load(path: PathLike) -> Assessment:
-    """Open a saved assessment. Nothing in the file is run, and nothing is sampled again."""
+def restore(kind: type[Result], path: PathLike, curves: Sequence[GrowthModel]) -> Result:
     try:
         with open(path, "rb") as file, xr.open_datatree(file, engine="h5netcdf") as tree:
             attributes = dict(tree.attrs)
@@ -142,7 +148,9 @@ def load(path: PathLike) -> Assessment:
     try:
         if _digest(attributes["contents"], groups) != attributes["sha256"]:
             raise ValueError("checksum")
-        return _assessment(migrated(json.loads(attributes["contents"]), int(found)), groups)
+        return _assessment(kind, migrated(json.loads(attributes["contents"]), int(found)), groups, curves)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise _damaged(path) from error
 
@@ -163,7 +171,7 @@ def _arrays(group: xr.Dataset) -> Record:
     return {str(name): values.to_numpy() for name, values in group.data_vars.items()}
 
 
-def _assessment(record: Record, groups: Groups) -> Assessment:
+def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequence[GrowthModel]) -> Result:
     origin, asked = record["log"]["origin"], record["question"]
     described: Record = _with_tuples(record["log"]) | {
         "origin": origin and datetime.fromisoformat(origin),
@@ -171,19 +179,19 @@ def _assessment(record: Record, groups: Groups) -> Assessment:
         "carried": record["log"]["carried"] and np.array(record["log"]["carried"], float),
     }
     log = FailureLog(**_arrays(groups["observed_data"]), **described)
-    fits = tuple(_fit(stored, as_fitted(log), groups) for stored in record["fits"])
+    fits = tuple(_fit(stored, as_fitted(log), groups, curves) for stored in record["fits"])
     mle_fits = [
         Fit(model=fit.model.with_noise("poisson"), log=fit.log, **_with_tuples(stored))
         for fit, stored in zip(fits, record["mle_fits"], strict=True)
     ]
-    return Assessment(
+    return kind(
         log,
         fits,
         np.array(record["weights"]),
         record["seed"],
         Question(**asked | {"criteria": Criteria(**asked["criteria"]), "what_if": WhatIf(**asked["what_if"])}),
         record["repair"] and _repair(record["repair"], groups),
-        record["detections"] and _fit(record["detections"], log, groups),
+        record["detections"] and _fit(record["detections"], log, groups, ()),
         tuple(record["notes"]),
         record["provenance"],
         mle_fits,
@@ -191,26 +199,51 @@ def _assessment(record: Record, groups: Groups) -> Assessment:
 
 
 def _posterior(record: Record, groups: Groups) -> Posterior:
-    diverging = groups["sample_stats" + record["suffix"]]["diverging"].to_numpy()
+    statistics = _arrays(groups["sample_stats" + record["suffix"]].drop_vars(PRIOR_SHIFTS, errors="ignore"))
     variables = _arrays(groups["posterior" + record["suffix"]])
-    return Posterior(variables, diverging, Diagnostics(**record["diagnostics"]), record["log_evidence"])
+    return Posterior(variables, statistics, Diagnostics(**record["diagnostics"]), record["log_evidence"])
 
 
 def _durations(record: Record, groups: Groups) -> DurationFit:
     return DurationFit(DurationModel(**record["durations"]), _posterior(record["posterior"], groups))
 
 
-def _fit(record: Record, log: FailureLog, groups: Groups) -> Any:
+def _fit(record: Record, log: FailureLog, groups: Groups, curves: Sequence[GrowthModel]) -> Any:
     if "durations" in record:
         return _durations(record, groups)
     statistics = groups["sample_stats" + record["posterior"]["suffix"]]
+    posterior = _posterior(record["posterior"], groups)
+    model = (
+        _own_curve(record, curves, posterior, log)
+        if record["curve"]
+        else model_named(record["model"], record["process"])
+    )
     return BayesFit(
-        model=model_named(record["model"], record["process"]).with_noise(record["noise"]),
+        model=model.with_noise(record["noise"]),
         log=log,
-        posterior=_posterior(record["posterior"], groups),
+        posterior=posterior,
         priors=Priors(record["priors"]),
         prior_shifts={name: statistics[f"{name}_prior"].to_numpy().ravel() for name in ("narrower", "wider")},
         **_with_tuples({name: record[name] for name in (*FIT_FIELDS, *BAYES_FIELDS)}),
+    )
+
+
+def _heights(model: GrowthModel, posterior: Posterior, log: FailureLog) -> np.ndarray:
+    """A function cannot be saved, but its values tell whether it is given again."""
+    return model.fitted(posterior.pick(slice(3)), log, np.array([0.1, 0.5, 2, 10]) * log.end)
+
+
+def _own_curve(record: Record, curves: Sequence[GrowthModel], posterior: Posterior, log: FailureLog) -> GrowthModel:
+    name, saved = record["model"], record["curve"]
+    named = [curve for curve in curves if curve.name == name]
+    for curve in named:
+        same_names = {p.name for p in curve.with_noise(record["noise"]).parameters} == set(saved["parameters"])
+        if same_names and np.allclose(_heights(curve, posterior, log), saved["heights"], rtol=1e-6):
+            return curve
+    problem = "The one given under that name is another curve" if named else "A file cannot hold its function"
+    raise InputError(
+        f"was made with a curve of your own, {name!r}. {problem}: define it as before with bayes_srm.curve, and open "
+        "the file in Python with load(path, curves=[...])."
     )
 
 

@@ -1,14 +1,10 @@
 """How far an assessment can be trusted, and why not."""
 
-from typing import TYPE_CHECKING
-
+from bayes_srm.assessment.answers import Answers
 from bayes_srm.data.durations import unit_typed
 from bayes_srm.decisions.checks import LATE_SHARE, SURPRISING
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
-
-if TYPE_CHECKING:
-    from bayes_srm.assessment.result import Assessment
 
 FEW_FAILURES = 10
 MAX_DOUBTFUL_WEIGHT = 0.05
@@ -16,13 +12,13 @@ MAX_LOST = 1e-3
 SHORT_UNITS = ("seconds", "minutes", "hours")
 
 
-def converged(result: "Assessment") -> bool:
+def converged(result: Answers) -> bool:
     """Whether the sampler converged for all that matters to the answer."""
     doubtful = result.weights @ [not fit.converged for fit in result.fits]
     return bool(doubtful <= MAX_DOUBTFUL_WEIGHT) and not any(d.problem for d in result.backlog_diagnostics.values())
 
 
-def doubts(result: "Assessment") -> list[Doubt]:
+def doubts(result: Answers) -> list[Doubt]:
     """Reasons not to act on the answer, whatever is asked."""
     log, poisson, criteria = result.log, result.poisson_check, result.criteria
     found = [] if converged(result) else [Doubt("not converged")]
@@ -45,7 +41,7 @@ def doubts(result: "Assessment") -> list[Doubt]:
     return found
 
 
-def _refuted_priors(result: "Assessment") -> list[str]:
+def _refuted_priors(result: Answers) -> list[str]:
     """By the models that have the parameter, as weighted among themselves: a refuted prior drives weight from them."""
     refuted = []
     for name in dict.fromkeys(name for fit in result.fits for name in fit.refuted_priors):
@@ -59,7 +55,7 @@ def _refuted_priors(result: "Assessment") -> list[str]:
     return refuted
 
 
-def caveats(result: "Assessment") -> list[str]:
+def caveats(result: Answers) -> list[str]:
     """What a reader should know, though the answer may stand."""
     found = list(result.repair.warnings if result.repair else ())
     for fit, weight in zip(result.fits, result.weights, strict=True):
@@ -87,6 +83,6 @@ def caveats(result: "Assessment") -> list[str]:
         found.append(
             f"The chance changes slowly, so the release time is rough: {soonest} to {latest} {result.log.unit}."
         )
-    if result.backlog and (lost := result.backlog.outlook.lost) > MAX_LOST:
-        found.append(f"{lost:.1%} of the backlog's futures were too large to follow, and are left out.")
+    if result.backlog and (lost := result.backlog.final_outlook.lost) > MAX_LOST:
+        found.append(f"{lost:.1%} of the backlog's futures were too large for its bands, which leave them out.")
     return found

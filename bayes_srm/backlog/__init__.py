@@ -1,1 +1,1 @@
-"""The repair side: repair times, the queue's Markov chain, and its bands."""
+"""The repair side: learning it, solving its queue, and the bands that result. A `Scenario` joins the three."""

@@ -12,7 +12,16 @@ from bayes_srm.phasetype.distribution import PhaseType
 
 UNLIMITED = "unlimited"
 MAX_CREWS = 50
+MAX_BUGS = 20_000  # open now, plus the detections expected
 CrewCount = int | None  # None: every bug is worked on at once
+
+
+def check_size(bugs: float) -> None:
+    if bugs > MAX_BUGS:
+        raise InputError(
+            f"The backlog would involve about {bugs:,.0f} bugs, and the limit is {MAX_BUGS:,}. Shorten the horizon, "
+            "narrow the export with `where` or `start`, or leave the backlog out with `backlog=False`."
+        )
 
 
 def parse_crews(written: int | str | None) -> CrewCount:
@@ -25,10 +34,10 @@ def parse_crews(written: int | str | None) -> CrewCount:
 
 @dataclass(frozen=True, eq=False)
 class Detections:
-    """A Poisson stream; with `faults` and no `gaps`, Jelinski and Moranda's; with `gaps`, a renewal stream."""
+    """A Poisson stream; with finite `faults` and no `gaps`, Jelinski and Moranda's; with `gaps`, a renewal stream."""
 
     rates: np.ndarray  # for each draw and step; under Jelinski–Moranda, for each fault left
-    faults: np.ndarray | None = None  # for each draw; None if they never run out
+    faults: np.ndarray  # for each draw; infinite if they never run out
     gaps: PhaseBatch | None = None
     quiet_for: float = 0.0  # the age of the current gap
 
@@ -38,10 +47,13 @@ class Detections:
 
     def level_rates(self, draw: int, most: int) -> np.ndarray:
         """What multiplies the detection rates after 0, 1, ..., `most` detections."""
-        if self.faults is None:
-            return np.ones(most + 1)
         left = self.faults[draw] - np.arange(most + 1.0)
-        return left.clip(0, 1 if self.gaps else None)
+        return left.clip(0, 1 if self.gaps or np.isinf(left[0]) else None)
+
+    def expected(self, exposure: np.ndarray, draw: int | slice = slice(None)) -> np.ndarray:
+        """Without `gaps`: the detections that so much of the integral of the rates brings."""
+        finite = np.isfinite(faults := self.faults[draw])
+        return np.where(finite, np.where(finite, faults, 0) * -np.expm1(-exposure), exposure)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,21 +87,21 @@ class Scenario:
         """By the last edge, for each draw; for a renewal stream, roughly."""
         stream, total = self.detections, self.detections.rates @ np.diff(self.edges)
         if stream.gaps is not None:
-            return np.minimum(total / stream.gaps.means, np.inf if stream.faults is None else stream.faults)
-        return total if stream.faults is None else stream.faults * -np.expm1(-total)
+            return np.minimum(total / stream.gaps.means, stream.faults)
+        return stream.expected(total)
 
     @cached_property
     def most_detections(self) -> np.ndarray:
         """For each draw, a number that is all but sure not to be passed. What passes it is counted as lost."""
         mean, stream = np.minimum(self.expected_detections, 1e9), self.detections
         most = mean + 6.5 * np.sqrt(mean) + 12 if stream.gaps is None else 2 * mean + 20 * np.sqrt(mean) + 40
-        return np.minimum(most, np.inf if stream.faults is None else stream.faults).astype(int)
+        return np.minimum(most, stream.faults).astype(int)
 
 
-def count_chances(mean: np.ndarray, trials: float | None, counts: int) -> np.ndarray:
-    """For each `mean`, the Poisson or (with `trials`) binomial chances of 0, 1, ..., and `counts` - 1 or more."""
+def count_chances(mean: np.ndarray, trials: float, counts: int) -> np.ndarray:
+    """For each `mean`, the binomial or (with endless `trials`) Poisson chances of 0, 1, ..., `counts` - 1 or more."""
     n, mean = np.arange(counts), np.maximum(mean, 0)[:, None]
-    if trials is None or trials > 1e7:
+    if trials > 1e7:
         logs = special.xlogy(n, mean) - mean - special.gammaln(n + 1)
     else:
         p, rest = np.minimum(mean / max(trials, 1), 1), np.maximum(trials - n, 0)

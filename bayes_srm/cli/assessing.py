@@ -4,7 +4,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -13,6 +13,10 @@ from bayes_srm.cli.options import File, Given, Groups, Json, Reading, Seed
 from bayes_srm.cli.output import GATE_NOT_MET, check_outputs, emit
 from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
+
+if TYPE_CHECKING:
+    from bayes_srm.assessment.job import Progress
+    from bayes_srm.assessment.result import Assessment
 
 OptionalFile = Annotated[
     str | None, Argument(metavar="FILE", help="A failure log or tracker export, - for standard input, or example:NAME.")
@@ -144,7 +148,7 @@ def _accepted(earlier: str | Sequence[str], flags: Given) -> Given:
     return {"accept": [*([earlier] if isinstance(earlier, str) else earlier), *flags.get("accept", ())]}
 
 
-def _run(job: Given, progress: Any) -> Any:
+def _run(job: Given, progress: "Progress") -> "Assessment":
     result = srm.assess(**job, progress=progress)
     seed = "" if any(word.startswith("--seed") for word in sys.argv) else f" --seed {result.seed}"
     return replace(result, provenance=result.provenance | {"command": _command() + seed})
@@ -162,7 +166,9 @@ def _command() -> str:
     return shlex.join(["bayes-srm", *sys.argv[1:]])
 
 
-def _deliver(result: Any, progress: Any, report: str | None, save: str | None, bands: str | None) -> Given:
+def _deliver(
+    result: "Assessment", progress: "Progress", report: str | None, save: str | None, bands: str | None
+) -> Given:
     from bayes_srm.report.summaries import summarise
 
     if save:  # first, so that the draws are kept even if a question proves too large

@@ -9,9 +9,9 @@ from bayes_srm.files import read_toml
 
 NUMBER, DURATION = (int, float), (int, float, str)
 ASSESS: dict[str, Any] = {
-    **dict.fromkeys(("draws", "seed", "open_bugs", "all_but", "faults"), int),
+    **dict.fromkeys(("draws", "chains", "seed", "open_bugs", "all_but", "faults"), int),
     **dict.fromkeys(("horizon", "repair_time", "crews"), DURATION),
-    **dict.fromkeys(("noise", "detections"), str),
+    **dict.fromkeys(("noise", "detections", "backend"), str),
     "planned_effort": NUMBER,
     "models": list,
     "accept": (list, str),

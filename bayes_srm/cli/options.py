@@ -47,6 +47,8 @@ GROUPS: dict[str, dict[str, Any]] = {
     "sampling": {
         "priors": _option(str, "--priors", "A TOML file with a [priors] table.", "FILE"),
         "draws": _option(int, "--draws", "Posterior draws for each model [default: 2000]."),
+        "chains": _option(int, "--chains", "How many chains share them [default: 4]."),
+        "backend": _option(str, "--backend", "What runs the models: tape, pymc or auto [default]."),
     },
     "models": {
         "models": _option(list[str], "--model", "Use this model in place of the default set. Repeat it for several."),

@@ -15,12 +15,31 @@ MAX_SPREAD = 5_000_000
 DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FailureLog:
-    """Failures observed from time 0 to `end`.
+    """Failures observed from time 0 to `end`. `read` makes one from a file.
 
-    `times` ascend. They are failure times, the opening times of bugs or, with `counts`, the ends of
-    consecutive intervals, the last of which is `end`.
+    Parameters
+    ----------
+    times : array
+        Ascending: failure times, the opening times of bugs or, with `counts`, the ends of consecutive intervals.
+    end : float
+        Of the observation, in the same unit.
+    counts, fixed, effort : array, optional
+        Failures, fixes and test effort in each interval.
+    closed : array, optional
+        When each bug was closed; NaN while it is open.
+    unit : str
+        Of the times. With "seconds" to "weeks", durations may be written like "30d".
+    origin : datetime, optional
+        The date of time 0. The unit is then days.
+    source, notes, left_out, warnings, end_in_doubt, doubts, carried
+        What the reader learnt.
+
+    Examples
+    --------
+    >>> srm.FailureLog([1, 2, 3], end=3, counts=[9, 5, 2]).until(2).failures
+    14
     """
 
     times: np.ndarray
@@ -48,6 +67,10 @@ class FailureLog:
         object.__setattr__(self, "end", float(self.end))
         if problem := self._problem():
             raise InputError(f"{self.source}: {problem}.")
+
+    def __repr__(self) -> str:
+        still_open = "" if self.open is None else f" ({self.open:,} open)"
+        return f"<FailureLog of {self.source!r}: {self.failures:,} failures{still_open} in {self.end:g} {self.unit}>"
 
     def _problem(self) -> str | None:
         steps = np.diff(self.times, prepend=0.0)
@@ -93,12 +116,12 @@ class FailureLog:
 
     def open_at(self, time: float | np.ndarray) -> np.ndarray:
         def still_open(closed: np.ndarray) -> np.ndarray:
-            return closed.size - np.searchsorted(np.sort(closed), time * SLACK, "right")
+            return np.asarray(closed.size - np.searchsorted(np.sort(closed), time * SLACK, "right"))
 
         older = 0 if self.carried is None else still_open(self.carried[:, 1])
         if self.closed is None:
             return older + self.failures_by(time) - self._running_total(self.fixed, time)
-        return older + self.failures_by(time) - self.times.size + still_open(self.closed)
+        return np.asarray(older + self.failures_by(time) - self.times.size + still_open(self.closed))
 
     def _running_total(self, tally: np.ndarray | None, time: float | np.ndarray) -> np.ndarray:
         passed = np.searchsorted(self.times, time * SLACK, "right")

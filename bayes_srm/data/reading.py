@@ -18,9 +18,27 @@ from bayes_srm.data.window import observed
 
 
 def read(source: Source, **options: Any) -> FailureLog:
-    """Read a path, "-" for standard input, "example:NAME" or a DataFrame.
+    """Read a failure log or a bug tracker's export.
 
-    `options` are the fields of ReadOptions. What cannot be read with certainty raises InputError.
+    What cannot be read with certainty raises `InputError`, which names the place and the remedy.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        Also "-" for standard input, or "example:NAME".
+    **options
+        `start` and `end` (a time in the file's unit, a duration such as "30d", or a date), `where`, `columns`,
+        `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding` and `unit`.
+
+    Returns
+    -------
+    FailureLog
+        Dated data are in days.
+
+    Examples
+    --------
+    >>> srm.read("example:ohba")
+    <FailureLog of 'example:ohba': 328 failures in 19 weeks>
     """
     settings = checked_options(options)
     table = load_table(source, settings, lambda header: is_known_header(header, settings))

@@ -1,1 +1,1 @@
-"""Forecasts averaged over models, and release decisions."""
+"""Release decisions, and checks of the models behind them."""

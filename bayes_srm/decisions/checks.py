@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.decisions.forecast import Forecast
+from bayes_srm.futures.failures import FailurePaths
 from bayes_srm.growth.noise import BINS
 from bayes_srm.growth.results import Fit
 from bayes_srm.seeds import generator
@@ -49,12 +49,12 @@ def check_poisson(best: Fit, seed: int) -> PoissonCheck | None:
     return PoissonCheck(float(pearson[0] / freedom), float(np.mean(pearson >= pearson[0] * (1 - 1e-9))))
 
 
-def predictive_checks(forecast: Forecast) -> list[PredictiveCheck]:
+def predictive_checks(paths: FailurePaths) -> list[PredictiveCheck]:
     """Compare the log with whole logs replicated from the posterior."""
-    seen, rng = forecast.clock.grouped(BINS), generator(forecast.seed, "replicates")
+    seen, rng = paths.clock.grouped(BINS), generator(paths.seed, "replicates")
     if seen.times.size < 4 or seen.counts is None:
         return []
-    replicated = np.vstack([fit.model.replicate(draws, seen.times, rng) for fit, draws, _ in forecast.members])
+    replicated = np.vstack([fit.model.replicate(draws, seen.times, rng) for fit, draws, *_ in paths.members])
     checks = []
     for name, statistic in STATISTICS.items():
         observed, others = statistic(seen.counts), statistic(replicated)

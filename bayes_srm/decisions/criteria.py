@@ -14,18 +14,45 @@ DURATIONS = ("mission", "life", "search")
 
 @dataclass(frozen=True)
 class Criteria:
-    """Every limit that is given must hold at once, with the stated probability. Durations may be like "30d"."""
+    """What a team asks of a release. Every limit that is given must hold at once.
 
-    max_failures: int | None = None  # in the mission that follows the release
+    A duration is a number in the log's unit of time, or text such as "30d".
+
+    Parameters
+    ----------
+    max_failures : int, optional
+        In the `mission` that follows the release.
+    mission : duration, optional
+        How long that is.
+    max_intensity : float, optional
+        Failures for each unit of time, at the release.
+    max_open : int, optional
+        Bugs open at the release.
+    probability : float
+        How sure to be of all the limits.
+    test_cost, fix_cost, field_cost : float, optional
+        Of a unit of test time, of a failure in test, and of one in the `life` after the release.
+    life : duration, optional
+        How long failures in the field count.
+    search : duration, optional
+        How far ahead to look for a release time; by default twice the span.
+
+    Examples
+    --------
+    >>> srm.Criteria(max_failures=8, mission="30d", max_open=12).probability
+    0.9
+    """
+
+    max_failures: int | None = None
     mission: float | str | None = None
-    max_intensity: float | None = None  # failures for each unit of time, at the release
-    max_open: int | None = None  # bugs open at the release
+    max_intensity: float | None = None
+    max_open: int | None = None
     probability: float = 0.9
-    test_cost: float | None = None  # for each unit of time until the release
-    fix_cost: float | None = None  # for each failure found in test
-    field_cost: float | None = None  # for each failure in the `life` after the release
+    test_cost: float | None = None
+    fix_cost: float | None = None
+    field_cost: float | None = None
     life: float | str | None = None
-    search: float | str | None = None  # how far ahead to look for a release time
+    search: float | str | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():

@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
-from bayes_srm.files import PathLike
+from bayes_srm.growth.catalogue import ModelLike
 from bayes_srm.growth.fitting import fit, resolve
 from bayes_srm.growth.nhpp import NhppModel
 from bayes_srm.growth.noise import BINS
@@ -59,16 +59,41 @@ def _kolmogorov(values: np.ndarray) -> float:
 
 def prequential(
     log: FailureLog,
-    model: PathLike = "goel-okumoto",
+    model: ModelLike = "goel-okumoto",
     method: str = "mle",
     *,
     noise: str = "poisson",
     first: int | None = None,
     seed: int | None = None,
 ) -> Prequential:
-    """Forecast each failure, or each interval's count, after the `first` from those before it.
+    """Forecast each failure, or each interval's count, from those before it, as CASRE does.
 
-    A long log is refitted at `MAX_REFITS` evenly spaced points, and its next forecast is scored at each.
+    A long log is refitted at 60 evenly spaced points, and its next forecast is scored at each.
+
+    Parameters
+    ----------
+    log : FailureLog
+        From `read`.
+    model : str, path or curve
+        A name from ``bayes-srm models``, ``phase-type:M``, a process file, or the result of `curve`.
+    method : {"mle", "bayes"}
+        Of each refit.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    first : int, optional
+        The rows known to the first forecast; by default half.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    Prequential
+        With `log_likelihood`, `u`, `y` and their Kolmogorov distances.
+
+    Examples
+    --------
+    >>> srm.prequential(srm.read("example:casre"), "jelinski-moranda", first=28).u.size
+    3
     """
     log, seed = log.on_effort_clock(), chosen_seed(seed)
     if log.counts is None and resolve([model], log, noise)[0].noise_name != "poisson":

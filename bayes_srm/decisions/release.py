@@ -1,17 +1,14 @@
 """When the criteria will be met, and when releasing costs least."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_srm.decisions.criteria import Criteria
-from bayes_srm.decisions.forecast import Forecast, running_total
+from bayes_srm.futures.futures import Futures
 from bayes_srm.intervals import Interval, band, interval
 
 CANDIDATES = 81
-# From the edges of steps and each draw's detections in them, the bugs open at each edge for the first draws.
-OpenBugs = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +19,7 @@ class Readiness:
     chances: dict[str, np.ndarray]
     joint: np.ndarray
     probability: float
-    futures: int  # how many were simulated
+    futures: int  # how many were simulated, or what their weights are worth
 
     def earliest(self, limit: str | None = None) -> float | None:
         """None if the chance does not reach `probability` within `times`."""
@@ -66,43 +63,48 @@ def candidate_times(search: float) -> np.ndarray:
     return search * np.linspace(0, 1, CANDIDATES) ** 1.5
 
 
-def _with_window(times: np.ndarray, window: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Edges that hold each time and the end of the window after it, and the places of both."""
-    edges = np.union1d(times, times + window)
-    return edges, np.searchsorted(edges, times), np.searchsorted(edges, times + window)
-
-
-def failures_after(forecast: Forecast, times: np.ndarray, mission: float) -> np.ndarray:
-    """For each draw, the failures in a mission that starts at each of `times`."""
-    edges, starts, ends = _with_window(times, mission)
-    total = running_total(forecast.paths(edges).counts)
-    return total[:, ends] - total[:, starts]
-
-
-def readiness(forecast: Forecast, criteria: Criteria, times: np.ndarray, open_bugs: OpenBugs | None) -> Readiness:
-    """All limits are judged on the same simulated futures, so their dependence is kept."""
-    edges, starts, ends = _with_window(times, float(criteria.mission or 0))
-    paths, met = forecast.paths(edges), {}
+def limits_met(futures: Futures, criteria: Criteria, times: np.ndarray) -> dict[str, np.ndarray]:
+    """Whether each future meets each limit, if released after each of `times`. The backlog may have fewer rows."""
+    met = {}
     if criteria.max_failures is not None:
-        total = running_total(paths.counts)
-        met["max_failures"] = total[:, ends] - total[:, starts] <= criteria.max_failures
+        met["max_failures"] = futures.before_and_after(times, float(criteria.mission or 0))[1] <= criteria.max_failures
     if criteria.max_intensity is not None:
-        met["max_intensity"] = paths.intensity[:, starts] <= criteria.max_intensity
-    if criteria.max_open is not None and open_bugs is not None:
-        last = starts[-1]
-        met["max_open"] = open_bugs(edges[: last + 1], paths.counts[:, :last])[:, starts] <= criteria.max_open
-    draws = min(map(len, met.values()))
-    joint = np.all([holds[:draws] for holds in met.values()], axis=0).mean(0)
-    chances = {name: holds[:draws].mean(0) for name, holds in met.items()}
-    return Readiness(times, chances, joint, criteria.probability, draws)
+        met["max_intensity"] = futures.intensity_in_use(times) <= criteria.max_intensity
+    if criteria.max_open is not None:
+        met["max_open"] = futures.queue(times).open <= criteria.max_open
+    return met
 
 
-def cost_curve(forecast: Forecast, criteria: Criteria, times: np.ndarray) -> CostCurve:
-    edges, starts, ends = _with_window(times, float(criteria.life or 0))
-    total = running_total(forecast.paths(edges).means)
-    costs = (criteria.test_cost or 0) * times + (criteria.fix_cost or 0) * total[:, starts]
-    costs += (criteria.field_cost or 0) * (total[:, ends] - total[:, starts])
-    return CostCurve(times, costs.mean(0), band(costs), interval(_lowest(times, costs)))
+def readiness(met: dict[str, np.ndarray], times: np.ndarray, probability: float, weights: np.ndarray) -> Readiness:
+    """All limits are judged on the same futures, so their dependence is kept."""
+
+    def chance(holds: np.ndarray) -> np.ndarray:
+        share = weights[: len(holds)]
+        return 1 - share @ ~holds / share.sum()  # exactly 1 where all hold
+
+    chances = {name: chance(holds).clip(0).round(12) for name, holds in met.items()}
+    forecast = np.all(
+        [np.ones((weights.size, times.size), bool), *(x for x in met.values() if len(x) == weights.size)], 0
+    )
+    joint, fewest = chance(forecast), min(map(len, met.values()))
+    if fewest < weights.size:  # the backlog's draws say only how often it holds where the rest do
+        joint *= chance(forecast[:fewest] & met["max_open"]) / np.maximum(chance(forecast[:fewest]), 1e-12)
+    effective = int(weights[:fewest].sum() ** 2 / (weights[:fewest] ** 2).sum())
+    return Readiness(
+        times, chances, np.min([joint.clip(0).round(12), *chances.values()], axis=0), probability, effective
+    )
+
+
+def costs(futures: Futures, criteria: Criteria, times: np.ndarray) -> np.ndarray:
+    """Of each future, if released after each of `times`."""
+    in_test, in_field = futures.before_and_after(times, float(criteria.life or 0), expected=True)
+    return (
+        (criteria.test_cost or 0) * times + (criteria.fix_cost or 0) * in_test + (criteria.field_cost or 0) * in_field
+    )
+
+
+def cost_curve(each: np.ndarray, times: np.ndarray, weights: np.ndarray) -> CostCurve:
+    return CostCurve(times, weights @ each, band(each), interval(_lowest(times, each), weights=weights))
 
 
 def _lowest(times: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -13,8 +13,8 @@ from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.phase_shapes import has_free_phases
 from bayes_srm.growth.prior_conflict import refuted_priors
 from bayes_srm.growth.results import BayesFit
-from bayes_srm.inference.posterior import DRAWS, Draws, Posterior, sample
-from bayes_srm.inference.problem import Problem
+from bayes_srm.inference.density import Draws, LogDensity, Sampling
+from bayes_srm.inference.posterior import Posterior, sample
 
 CHECKPOINTS = np.array([0.1, 0.25, 0.5, 0.75, 1, 1.5])  # in spans
 # Beyond the square root of 2, reweighting draws to a wider prior can have infinite variance.
@@ -22,9 +22,9 @@ SPREADS = {"narrower": 1 / 1.4, "wider": 1.4}
 
 
 def fit_by_bayes(
-    model: GrowthModel, log: FailureLog, priors: Priors, rng: np.random.Generator, draws: int = DRAWS
+    model: GrowthModel, log: FailureLog, priors: Priors, rng: np.random.Generator, sampling: Sampling = Sampling()
 ) -> BayesFit:
-    problem = model.problem(log, priors)
+    problem = model.problem(log, priors).on(sampling.backend)
 
     def curve(variables: Draws) -> list[np.ndarray]:
         # Many settings of the phases give one curve, so only the curve can be asked to converge.
@@ -33,9 +33,9 @@ def fit_by_bayes(
         return [*heights, *(variables[p.name] for p in noise_named(model.noise_name).parameters)]
 
     on_curve = isinstance(model, NhppModel) and has_free_phases(model.shape)
-    posterior = sample(problem, rng, draws, curve if on_curve else None)
+    posterior = sample(problem, rng, sampling, curve if on_curve else None)
     best = float(np.max(posterior.log_likelihood))
-    bounded = model.finite and _data_bound_the_total(problem, posterior, log)
+    bounded = model.finite and _data_bound_the_total(problem.density, posterior, log)
     posterior = replace(posterior, variables=model.complete(posterior.variables, log, rng))
     warnings = model.caveats(log)
     if trouble := posterior.diagnostics.problem:
@@ -50,30 +50,32 @@ def fit_by_bayes(
         method="bayes",
         values={name: float(np.median(values)) for name, values in posterior.variables.items()},
         log_likelihood=best,
-        free_parameters=problem.size,
+        free_parameters=problem.density.size,
         converged=trouble is None,
         warnings=tuple(warnings),
         posterior=posterior,
         priors=priors,
-        prior_shifts=_prior_shifts(model, log, priors, problem, posterior),
+        prior_shifts=_prior_shifts(model, log, priors, sampling.backend, posterior),
         total_is_bounded=bounded,
         refuted_priors=refuted,
     )
 
 
-def _prior_shifts(model: GrowthModel, log: FailureLog, priors: Priors, problem: Problem, posterior: Posterior) -> Draws:
-    points = posterior.points.reshape(-1, problem.size)
-    before = problem.log_prior.at(points)[:, 0]
-    others = {name: model.problem(log, replace(priors, spread=spread)) for name, spread in SPREADS.items()}
-    return {name: other.log_prior.at(points)[:, 0] - before for name, other in others.items()}
+def _prior_shifts(model: GrowthModel, log: FailureLog, priors: Priors, backend: str, posterior: Posterior) -> Draws:
+    def log_prior(spread: float) -> np.ndarray:
+        density = model.problem(log, replace(priors, spread=spread)).on(backend).density
+        return density.prior.at(posterior.points.reshape(-1, density.size))
+
+    before = log_prior(1)
+    return {name: log_prior(spread) - before for name, spread in SPREADS.items()}
 
 
-def _data_bound_the_total(problem: Problem, posterior: Posterior, log: FailureLog) -> bool:
+def _data_bound_the_total(density: LogDensity, posterior: Posterior, log: FailureLog) -> bool:
     """Whether a far larger total fits clearly worse. Each input is pushed both ways, from some of the draws."""
-    points = posterior.points.reshape(-1, problem.size)
+    points = posterior.points.reshape(-1, density.size)
     some = points[np.argsort(posterior.variables["total_faults"], axis=None)[:: -len(points) // 24]]
-    pushes = np.concatenate([np.eye(problem.size) * distance for distance in (-8, 8)])
-    tried = np.concatenate([some, (some + pushes[:, None]).reshape(-1, problem.size)])
-    vast = tried[problem.variables(tried)["total_faults"] > 50 * log.failures]
-    fits = np.nan_to_num(problem.log_likelihood.at(vast), nan=-np.inf)
+    pushes = np.concatenate([np.eye(density.size) * distance for distance in (-8, 8)])
+    tried = np.concatenate([some, (some + pushes[:, None]).reshape(-1, density.size)])
+    vast = tried[density.variables(tried)["total_faults"] > 50 * log.failures]
+    fits = np.nan_to_num(density.likelihood.at(vast), nan=-np.inf)
     return bool(fits.max(initial=-np.inf) < posterior.log_likelihood.max() - 2)

@@ -55,12 +55,12 @@ def fit_growth_by_em(
     if isinstance(stages, Stages):
         family = StageFamily(stages, log.end)
         climb = fit_by_em(family, data, starts or STARTS // 8, rng)
-        problem = model.problem(log, Priors({}), for_mle=True)
+        density = model.problem(log, Priors({}), for_mle=True).density
         values = family.values(climb.point) | {"expected_failures": log.failures}
         point = [
             np.log(x / (1 - x) if p.prior.family == "beta" else x) for p in model.parameters for x in [values[p.name]]
         ]
-        fit = fit_at(examine_at(problem, np.array(point)), model, log, problem.size)
+        fit = fit_at(examine_at(density, np.array(point)), model, log, density.size)
     else:
         climb = fit_by_em(FreeFamily(FORMS[form](stages.phases)), data, starts or STARTS, rng)
         fit = _free_fit(model, log, climb, form)

@@ -9,9 +9,9 @@ from bayes_srm.inference.optimise import Optimum, maximise_likelihood
 STARTS = 10
 
 
-def fit_by_mle(model: GrowthModel, log: FailureLog, starts: int = STARTS) -> Fit:
-    problem = model.problem(log, Priors({}), for_mle=True)
-    return fit_at(maximise_likelihood(problem, starts), model, log, problem.size)
+def fit_by_mle(model: GrowthModel, log: FailureLog, starts: int = STARTS, backend: str = "auto") -> Fit:
+    density = model.problem(log, Priors({}), for_mle=True).on(backend).density
+    return fit_at(maximise_likelihood(density, starts), model, log, density.size)
 
 
 def fit_at(optimum: Optimum, model: GrowthModel, log: FailureLog, size: int) -> Fit:

@@ -13,6 +13,7 @@ from bayes_srm.growth.phase_shapes import phase_type_shape, process_shape
 from bayes_srm.growth.shapes import SHAPES
 
 PHASE_TYPE = "phase-type"
+ModelLike = PathLike | GrowthModel
 MODELS: dict[str, GrowthModel] = {
     model.name: model for model in (*map(NhppModel.of, SHAPES.values()), JELINSKI_MORANDA, *GAP_MODELS)
 }
@@ -26,8 +27,12 @@ def averaged_models(noise: str) -> dict[str, float]:
     return {name: weight for name, weight in weights.items() if weight}
 
 
-def model_named(name: PathLike, process_text: str | None = None) -> GrowthModel:
+def model_named(name: ModelLike, process_text: str | None = None) -> GrowthModel:
     """`process_text` stands in for the file, when a saved result is opened without it."""
+    if isinstance(name, GrowthModel):
+        return name
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A {type(name).__name__} is no model. Give a name, a process file, or the result of `curve`.")
     name = os.fspath(name)
     if process_text is None:
         if name in MODELS:

@@ -1,7 +1,7 @@
 """Fit one growth model by the method of the user's choice."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,33 +11,70 @@ from bayes_srm.files import PathLike
 from bayes_srm.growth.by_bayes import fit_by_bayes
 from bayes_srm.growth.by_em import fit_growth_by_em
 from bayes_srm.growth.by_mle import STARTS, fit_by_mle
-from bayes_srm.growth.catalogue import MODELS, PHASE_TYPE, model_named
+from bayes_srm.growth.catalogue import MODELS, PHASE_TYPE, ModelLike, model_named
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.results import Fit, require_failures
-from bayes_srm.inference.posterior import DRAWS
+from bayes_srm.inference.density import CHAINS, DRAWS, Sampling
 from bayes_srm.seeds import generator
+
+if TYPE_CHECKING:
+    from pymc import Model
 
 METHODS = ("bayes", "mle", "em")
 MOST_PHASES_TRIED, MAX_STARTS = 12, 1000
-PriorsLike = Priors | Mapping[str, Any] | PathLike | None
+PriorsLike = Priors | Mapping[str, object] | PathLike | None
 
 
 def fit(
     log: FailureLog,
-    model: PathLike = "goel-okumoto",
+    model: ModelLike = "goel-okumoto",
     method: str = "bayes",
     *,
     noise: str = "poisson",
     priors: PriorsLike = None,
     draws: int = DRAWS,
+    chains: int = CHAINS,
+    backend: str = "auto",
     starts: int | None = None,
     form: str = "canonical",
     seed: int | None = None,
 ) -> Fit:
-    """Fit a named model, `phase-type:M`, or a process file, by "bayes", "mle" or "em".
+    """Fit one growth model.
 
-    `priors` and `draws` concern Bayes, `starts` MLE and EM, and `form` ("canonical" or "general") EM.
+    Parameters
+    ----------
+    log : FailureLog
+        From `read`.
+    model : str, path or curve
+        A name from ``bayes-srm models``, ``phase-type:M``, a process file, or the result of `curve`.
+    method : {"bayes", "mle", "em"}
+        EM fits only chains of phases.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    priors : mapping or path, optional
+        By parameter name, in your own units: a range that holds 90%, ``{family: [a, b]}`` or a frozen SciPy
+        distribution. Or a TOML file of them.
+    draws, chains : int
+        The posterior draws of each growth model, and the chains that share them.
+    backend : {"auto", "tape", "pymc"}
+        What runs the models. The tape compiles nothing; PyMC takes any model.
+    starts : int, optional
+        Starting points of MLE and EM.
+    form : {"canonical", "general"}
+        For EM of ``phase-type:M``.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    Fit
+        Its `parameters` are in the log's unit of time. By Bayes it also has `intervals` and `to_arviz()`.
+
+    Examples
+    --------
+    >>> round(srm.fit(srm.read("example:ohba"), "goel-okumoto", "mle").parameters["total_faults"], 1)
+    513.1
     """
     if method not in METHODS:
         raise InputError(f"There is no method {method!r}. Use {', '.join(METHODS)}.")
@@ -46,26 +83,53 @@ def fit(
     if priors is not None and method != "bayes":
         raise InputError(f"Priors play no part in the method {method}. Drop them, or use `method='bayes'`.")
     require_failures(log)
+    sampling = Sampling(draws, chains, backend)
     (chosen,), clock = resolve([model], log, noise), log.on_effort_clock()
     if method == "mle":
-        return fit_by_mle(chosen, clock, starts or STARTS)
+        return fit_by_mle(chosen, clock, starts or STARTS, backend)
     if method == "em":  # like the MLE, it should not vary from run to run unless asked to
         return fit_growth_by_em(chosen, clock, generator(seed or 0), form, starts)
-    return fit_by_bayes(chosen, clock, checked_priors(priors, [chosen]), generator(seed), draws)
+    return fit_by_bayes(chosen, clock, checked_priors(priors, [chosen]), generator(seed), sampling)
 
 
 def pymc_model(
-    log: FailureLog, model: PathLike = "goel-okumoto", *, noise: str = "poisson", priors: PriorsLike = None
-) -> Any:
-    """The `pm.Model` that `fit` would sample."""
+    log: FailureLog, model: ModelLike = "goel-okumoto", *, noise: str = "poisson", priors: PriorsLike = None
+) -> "Model":
+    """Build the PyMC model that `fit` would sample.
+
+    Parameters
+    ----------
+    log : FailureLog
+        From `read`.
+    model : str, path or curve
+        A name from ``bayes-srm models``, ``phase-type:M``, a process file, or the result of `curve`.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    priors : mapping or path, optional
+        By parameter name, in your own units: a range that holds 90%, ``{family: [a, b]}`` or a frozen SciPy
+        distribution. Or a TOML file of them.
+
+    Returns
+    -------
+    pymc.Model
+        Variables named ``scaled_...`` have the observed span as their unit of time.
+
+    Examples
+    --------
+    >>> [variable.name for variable in srm.pymc_model(srm.read("example:ohba")).free_RVs]
+    ['scaled_rate', 'expected_failures']
+    """
     require_failures(log)
     (chosen,) = resolve([model], log, noise)
     return chosen.problem(log.on_effort_clock(), checked_priors(priors, [chosen])).pymc_model()
 
 
-def resolve(names: list[PathLike], log: FailureLog, noise: str) -> list[GrowthModel]:
+def resolve(names: Sequence[ModelLike], log: FailureLog, noise: str) -> list[GrowthModel]:
     named = [_phases_by_aic(log.on_effort_clock()) if name == PHASE_TYPE else name for name in names]
-    return [model_named(name).with_noise(noise) for name in dict.fromkeys(named)]
+    models = [model_named(name).with_noise(noise) for name in dict.fromkeys(named)]
+    if len({model.name for model in models}) < len(models):
+        raise InputError("Two of the `models` have the same name, so results could not tell them apart. Rename one.")
+    return models
 
 
 def checked_priors(priors: PriorsLike, models: list[GrowthModel]) -> Priors:

@@ -2,32 +2,32 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 from scipy.special import gammaln
 
 from bayes_srm.data.log import FailureLog
-from bayes_srm.growth.model import GrowthModel, Paths, check_simulated_size, check_terms, untied
+from bayes_srm.growth.model import GrowthModel, Paths, Points, check_simulated_size, check_terms, untied
 from bayes_srm.growth.parameters import Parameter, Priors
-from bayes_srm.inference.maths import NUMERIC
+from bayes_srm.inference.density import Draws
+from bayes_srm.inference.maths import NUMERIC, Maths, Named, Operand, Pair, Tensor
 from bayes_srm.inference.observed import observe
-from bayes_srm.inference.posterior import Draws
 from bayes_srm.inference.priors import lognormal
 from bayes_srm.inference.problem import Problem
 
 MAX_FUTURE_FAILURES = 20_000  # a draw's failures are simulated one by one, and no further than this
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GapModel(GrowthModel):
     """`hazard(xp, i, t, p)`: the cumulative hazard and the hazard at time t after the i-th failure.
 
     `gap(i, h, p)` is the time at which the cumulative hazard reaches h. All times are in spans.
     """
 
-    hazard: Callable[[Any, Any, Any, Any], tuple[Any, Any]]
-    gap: Callable[[Any, Any, Any], Any]
+    hazard: Callable[[Maths, Operand, Operand, Named], Pair]
+    gap: Callable[[Operand, Tensor, Named], Tensor]
 
     def caveats(self, log: FailureLog) -> list[str]:
         spread = f"{self.name} needs failure times, so each interval's failures were spread evenly over it."
@@ -39,27 +39,23 @@ class GapModel(GrowthModel):
     def problem(self, log: FailureLog, priors: Priors, for_mle: bool = False) -> Problem:
         check_terms(log.failures, log)
         applied = priors.apply(self.name, self.parameters, log.end)
-        # From the density of evenly spread times to the probability of the counts.
-        grouping = 0.0
-        if log.counts is not None:
-            grouping = (log.counts * np.log(np.diff(log.times, prepend=0)) - gammaln(log.counts + 1)).sum()
 
-        def define(pm: Any, data: Any) -> None:
+        def define(pm: ModuleType, data: Named) -> None:
             given = {p.name: _declare(pm, p, data) for p in applied}
             given |= {"span": data.span, "ranks": data.ranks, "grouping": data.grouping}
             observe(pm, "times", data.observed_times, given, self._log_likelihood, self._first_times)
 
-        data = {"observed_times": self._times(log), "ranks": np.arange(log.failures), "grouping": grouping}
+        data = {"observed_times": self._times(log), "ranks": np.arange(log.failures), "grouping": _grouping(log)}
         fewest = log.failures - (0 if for_mle else 1)  # a total of 9.5 is nine faults and a half-hidden one
         return self._problem(None, applied, define, span=log.end, fewest=fewest, **data)
 
-    def _log_likelihood(self, xp: Any, times: Any, p: Any) -> Any:
+    def _log_likelihood(self, xp: Maths, times: Tensor, p: Named) -> Tensor:
         u = times / p.span
-        spent, hazard = self.hazard(xp, p.ranks, u - xp.concatenate([np.zeros(1), u[:-1]]), p)
+        spent, hazard = self.hazard(xp, p.ranks, u - xp.lagged(u), p)
         quiet = self.hazard(xp, p.ranks[-1] + 1, xp.maximum(1 - u[-1], 0), p)[0]
-        return xp.log(hazard / p.span) - spent + (p.grouping - quiet) / u.shape[0]
+        return xp.log(hazard / p.span) - spent - (p.ranks >= p.ranks[-1]) * (quiet - p.grouping)
 
-    def _first_times(self, rng: np.random.Generator, size: int, p: Any) -> np.ndarray:
+    def _first_times(self, rng: np.random.Generator, size: int, p: Named) -> np.ndarray:
         with np.errstate(all="ignore"):
             return np.ravel(self.gap(np.arange(size), rng.exponential(size=size), p)).cumsum() * p.span
 
@@ -80,8 +76,20 @@ class GapModel(GrowthModel):
         spent, hazard = self.hazard(NUMERIC, log.failures, gap / log.end, self.per_span(draws, log.end))
         return spent[:, 0], hazard[:, 0] / log.end
 
-    def remaining(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def remaining(self, draws: Draws, log: FailureLog, ever: np.ndarray) -> np.ndarray:
         return np.ceil(draws["total_faults"]) - log.failures
+
+    def stream(self, draws: Draws, edges: np.ndarray, means: np.ndarray, counts: np.ndarray) -> Pair:
+        """No Poisson mean lies behind these counts. So each draw's own number comes, when the draws' do on average."""
+        to_come = 1 - 0.999 * np.append(0, counts.sum(0).cumsum()) / max(counts.sum(), 1)
+        return np.tile(-np.diff(np.log(to_come)) / np.diff(edges), (len(counts), 1)), counts.sum(1).astype(float)
+
+    def points(self, draws: Draws, log: FailureLog, rng: np.random.Generator) -> Points:
+        p, times = self.per_span(draws, log.end), self._times(log)
+        vars(p).update(ranks=np.arange(times.size), grouping=_grouping(log))
+        terms = self._log_likelihood(NUMERIC, times, p)
+        gaps = self.gap(p.ranks, rng.exponential(size=terms.shape), p)
+        return Points(terms, NUMERIC.lagged(times) + gaps * log.end)
 
     def future(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
         p, u = self.per_span(draws, log.end), edges / log.end
@@ -99,25 +107,33 @@ class GapModel(GrowthModel):
                     break
             since = u - np.maximum.accumulate(latest[:, :-1], axis=1)
             intensity = self.hazard(NUMERIC, seen + counts[:, :-1].cumsum(1), since, p)[1] / log.end
-        return Paths(counts[:, 1:-1], counts[:, 1:-1].astype(float), intensity)
+        steps = counts[:, 1:-1]
+        return Paths(steps, steps.astype(float), intensity, np.zeros(steps.shape), np.zeros(steps.shape))
 
 
-def _declare(pm: Any, parameter: Parameter, data: Any) -> Any:
+def _grouping(log: FailureLog) -> float:
+    """From the density of evenly spread times to the probability of the counts."""
+    if log.counts is None:
+        return 0.0
+    return float((log.counts * np.log(np.diff(log.times, prepend=0)) - gammaln(log.counts + 1)).sum())
+
+
+def _declare(pm: ModuleType, parameter: Parameter, data: Named) -> Tensor:
     if parameter.name != "total_faults":
         return parameter.declare(pm, data)
     # Sampled as its excess over the faults seen, below which the likelihood is zero.
     return parameter.prior.reading(data, parameter.name).variable_above(pm, parameter.name, data.fewest)
 
 
-def _geometric_rate(xp: Any, i: Any, p: Any) -> Any:
+def _geometric_rate(xp: Maths, i: Operand, p: Named) -> Tensor:
     return p.initial_intensity * xp.exp(-p.decay * i)
 
 
-def _faults_pressure(xp: Any, i: Any, p: Any) -> Any:
+def _faults_pressure(xp: Maths, i: Operand, p: Named) -> Tensor:
     return p.initial_slope * xp.maximum(1 - i / p.total_faults, 0)
 
 
-def _typical_gap(i: Any, p: Any) -> Any:
+def _typical_gap(i: Operand, p: Named) -> Tensor:
     return p.shape * (p.first_gap + p.gap_growth * i)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -12,8 +12,8 @@ from bayes_srm.growth.nhpp import NhppModel
 from bayes_srm.growth.noise import MAX_MEAN
 from bayes_srm.growth.parameters import Parameter, Priors
 from bayes_srm.growth.shapes import SHAPES
-from bayes_srm.inference.maths import symbolic
-from bayes_srm.inference.posterior import Draws
+from bayes_srm.inference.density import Draws
+from bayes_srm.inference.maths import Named, Pair, symbolic
 from bayes_srm.inference.priors import lognormal
 from bayes_srm.inference.problem import Problem
 
@@ -21,7 +21,7 @@ from bayes_srm.inference.problem import Problem
 MLE_PARAMETERS = [Parameter("remaining", lognormal(20, 2)), Parameter("initial_intensity", lognormal(60, 2), -1)]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class JelinskiMoranda(NhppModel):
     """N has a Poisson prior with an uncertain mean, and summing N out leaves Goel and Okumoto's likelihood.
 
@@ -38,7 +38,7 @@ class JelinskiMoranda(NhppModel):
         """The likelihood before N is summed out. As in CASRE, N may be fractional."""
         check_terms(log.failures, log)
 
-        def define(pm: Any, data: Any) -> None:
+        def define(pm: ModuleType, data: Named) -> None:
             xp = symbolic()
             remaining, intensity = (parameter.declare(pm, data) for parameter in MLE_PARAMETERS)
             total = pm.Deterministic("total_faults", remaining + data.counts.sum())
@@ -46,7 +46,7 @@ class JelinskiMoranda(NhppModel):
             if log.counts is None:
                 found = xp.log(rate) - rate * data.times
             else:
-                starts = xp.concatenate([np.zeros(1), data.times[:-1]])
+                starts = xp.lagged(data.times)
                 found = data.counts * (xp.log1mexp(rate * (starts - data.times)) - rate * starts)
                 found -= xp.gammaln(data.counts + 1)
             orderings = xp.log(remaining + data.ranks).sum()
@@ -72,8 +72,11 @@ class JelinskiMoranda(NhppModel):
             chance = -np.expm1(-rate * width)
             means.append(left[-1] * chance)
             left.append(left[-1] - rng.binomial(left[-1], chance))
-        remaining = np.array(left).T
-        return Paths(-np.diff(remaining), np.reshape(means, (-1, rate.size)).T, remaining * rate[:, None])
+        remaining, tilts = np.array(left).T, -np.outer(rate, np.diff(edges))
+        return Paths(-np.diff(remaining), np.array(means).T, remaining * rate[:, None], tilts, np.zeros(tilts.shape))
+
+    def stream(self, draws: Draws, edges: np.ndarray, means: np.ndarray, counts: np.ndarray) -> Pair:
+        return draws["rate"][:, None] * np.ones(means.shape), np.round(np.minimum(draws["remaining"], 1e18))
 
     def next_gap(self, draws: Draws, log: FailureLog, gap: float) -> tuple[np.ndarray, np.ndarray]:
         hazard = draws["remaining"] * draws["rate"]

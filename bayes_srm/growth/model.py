@@ -1,32 +1,43 @@
 """What every growth model offers to fitting, forecasting and simulation."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.growth.parameters import Parameter, Priors
-from bayes_srm.inference.posterior import Draws
-from bayes_srm.inference.problem import Problem
+from bayes_srm.inference.density import Draws
+from bayes_srm.inference.maths import Named, Pair
+from bayes_srm.inference.problem import Definition, Problem
+from bayes_srm.pickling import HoldsFunctions
 
 MAX_SIMULATED, MAX_TERMS = 5_000_000, 200_000
+
+
+class Points(NamedTuple):
+    """The observations as ArviZ takes them. A point's likelihood is its chance given those before it."""
+
+    log_likelihood: np.ndarray  # a row for each draw
+    replicated: np.ndarray
 
 
 class Paths(NamedTuple):
     """Simulated futures, a row for each draw, over the steps between consecutive edges."""
 
     counts: np.ndarray
-    means: np.ndarray  # the Poisson mean behind each count, given the draw's level and bursts
+    means: np.ndarray  # the mean behind each count, given the draw's level and bursts
     intensity: np.ndarray  # at each edge, the first included
+    tilts: np.ndarray  # by how much the log of the curve's slope changes within each step
+    clumping: np.ndarray  # the chance that two failures of a step come at once
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GrowthModel(ABC):
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class GrowthModel(HoldsFunctions, ABC):
     """`draws` hold named variables in the user's unit of time, and `log` is on the clock of the fit."""
 
     name: str
@@ -35,6 +46,14 @@ class GrowthModel(ABC):
     finite: bool  # whether the faults can run out
     parameters: tuple[Parameter, ...]
     process_text: str | None = None  # the file that it came from, kept so that a saved result stands alone
+
+    def __repr__(self) -> str:
+        return f"<{self.name}, with {self.noise_name} noise>"
+
+    @property
+    def token(self) -> str | None:
+        """What tells a user's curve from any other of its name."""
+        return None
 
     @property
     def noise_name(self) -> str:
@@ -58,7 +77,7 @@ class GrowthModel(ABC):
 
     @abstractmethod
     def future(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
-        """`edges` ascend from the end of `log`."""
+        """`edges` ascend from the end of `log`. More edges after them must not change the steps before."""
 
     @abstractmethod
     def simulate(self, values: Mapping[str, float], end: float, rng: np.random.Generator) -> np.ndarray:
@@ -68,9 +87,16 @@ class GrowthModel(ABC):
     def next_gap(self, draws: Draws, log: FailureLog, gap: float) -> tuple[np.ndarray, np.ndarray]:
         """The cumulative hazard and the hazard at `gap` after a failure that ends `log`, under Poisson noise."""
 
-    def remaining(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Faults not yet seen, if `finite`. `edges` run from the end of `log` to as good as never."""
-        return self.future(draws, log, edges, rng).counts.sum(1)
+    def remaining(self, draws: Draws, log: FailureLog, ever: np.ndarray) -> np.ndarray:
+        """Faults not yet seen, if `finite`, given the failures that each draw's future `ever` brings."""
+        return ever
+
+    def stream(self, draws: Draws, edges: np.ndarray, means: np.ndarray, counts: np.ndarray) -> Pair:
+        """A future as the repair queue takes it: rates in each step, and faults left, infinite for a Poisson stream."""
+        return means / np.diff(edges), np.full(len(means), np.inf)
+
+    @abstractmethod
+    def points(self, draws: Draws, log: FailureLog, rng: np.random.Generator) -> Points: ...
 
     def replicate(self, draws: Draws, ends: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Counts from time 0 in intervals that close at `ends`: a row for each draw."""
@@ -87,18 +113,17 @@ class GrowthModel(ABC):
     def draw_from_prior(self, span: float, rng: np.random.Generator) -> dict[str, float]:
         return {p.name: p.per_unit(p.prior.draw(rng), span) for p in self.parameters}
 
-    def per_span(self, draws: Mapping[str, Any], span: float) -> SimpleNamespace:
+    def per_span(self, draws: Mapping[str, ArrayLike], span: float) -> Named:
         """The parameters as columns, which broadcast against a row of times."""
         columns = {p.name: p.per_span(np.reshape(draws[p.name], (-1, 1)), span) for p in self.parameters}
-        return SimpleNamespace(**columns, span=span)
+        return Named(**columns, span=span)
 
-    def _problem(
-        self, variant: Any, applied: list[Parameter], define: Callable[[Any, Any], None], **data: Any
-    ) -> Problem:
+    def _problem(self, variant: object, applied: list[Parameter], define: Definition, **data: Any) -> Problem:
         for parameter in applied:
             data |= parameter.prior.data(parameter.name)
-        families = [(parameter.name, parameter.prior.family) for parameter in applied]
-        return Problem(repr((type(self).__name__, self.name, self.formula, variant, families)), define, data)
+        families = [(parameter.name, parameter.prior.structure) for parameter in applied]
+        structure = repr((type(self).__name__, self.name, self.formula, self.token, variant, families))
+        return Problem(structure, define, data, is_ours=self.token is None)
 
 
 def check_terms(count: int, log: FailureLog) -> None:

@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from types import SimpleNamespace
-from typing import Any
+from types import ModuleType
+from typing import Any, Self
 
 import numpy as np
 
 from bayes_srm.data.log import FailureLog
-from bayes_srm.growth.model import GrowthModel, Paths, check_simulated_size, check_terms, untied
-from bayes_srm.growth.noise import BINS, History, Noise, noise_named
+from bayes_srm.growth.model import GrowthModel, Paths, Points, check_simulated_size, check_terms, untied
+from bayes_srm.growth.noise import BINS, Noise, noise_named
 from bayes_srm.growth.parameters import EXPECTED_FAILURES, TOTAL_FAULTS, Parameter, Priors
 from bayes_srm.growth.shape import Shape
-from bayes_srm.inference.maths import symbolic
+from bayes_srm.inference.density import Draws
+from bayes_srm.inference.filters import Record, State
+from bayes_srm.inference.maths import NUMERIC, Maths, Named, Tensor, symbolic
 from bayes_srm.inference.observed import observe
-from bayes_srm.inference.posterior import Draws
 from bayes_srm.inference.problem import Problem
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class NhppModel(GrowthModel):
     """The scale that is sampled is the failures expected by the end, not the total: that removes a ridge."""
 
@@ -26,10 +27,15 @@ class NhppModel(GrowthModel):
     noise: Noise
 
     @classmethod
-    def of(cls, shape: Shape, **changes: Any) -> Any:
-        described = {name: getattr(shape, name) for name in ("name", "formula", "assumption", "finite")}
+    def of(cls, shape: Shape, **changes: str | None) -> Self:
+        described: dict[str, Any] = {name: getattr(shape, name) for name in ("name", "formula", "assumption", "finite")}
         parameters = (*shape.parameters, EXPECTED_FAILURES)
-        return cls(**described | changes, parameters=parameters, shape=shape, noise=noise_named("poisson"))
+        described |= changes
+        return cls(**described, parameters=parameters, shape=shape, noise=noise_named("poisson"))
+
+    @property
+    def token(self) -> str | None:
+        return self.shape.token
 
     @property
     def noise_name(self) -> str:
@@ -44,18 +50,20 @@ class NhppModel(GrowthModel):
         return replace(self, noise=chosen, parameters=(*self.shape.parameters, EXPECTED_FAILURES, *chosen.parameters))
 
     def problem(self, log: FailureLog, priors: Priors, for_mle: bool = False) -> Problem:
-        log = log.grouped(BINS) if self.noise.parameters else log
+        log = self.noise.binned(log)
         check_terms(log.times.size, log)
         by_total = self.finite and TOTAL_FAULTS.name in priors.for_model(self.name)
         scale = TOTAL_FAULTS if by_total else EXPECTED_FAILURES
-        applied = priors.apply(self.name, [scale if p is EXPECTED_FAILURES else p for p in self.parameters], log.end)
+        applied = priors.apply(
+            self.name, [scale if p.name == EXPECTED_FAILURES.name else p for p in self.parameters], log.end
+        )
         if log.counts is None:
             times = untied(log.times, log.end, only_zeros=True)
             observed = {"observed_times": times, "observed_failures": log.failures}
         else:
             observed = {"edges": log.times, "observed_counts": log.counts}
 
-        def define(pm: Any, data: Any) -> None:
+        def define(pm: ModuleType, data: Named) -> None:
             given, height = self._declare(pm, data, applied, scale.name)
             if log.counts is None:
                 self._observe_times(pm, data, given, height)
@@ -64,71 +72,110 @@ class NhppModel(GrowthModel):
 
         return self._problem((self.noise.name, list(observed)), applied, define, span=log.end, **observed)
 
-    def _declare(self, pm: Any, data: Any, applied: list[Parameter], scale: str) -> tuple[dict[str, Any], Any]:
+    def _declare(
+        self, pm: ModuleType, data: Named, applied: list[Parameter], scale: str
+    ) -> tuple[dict[str, Tensor], Tensor]:
         xp = symbolic()
         given = {p.name: p.declare(pm, data) for p in applied if p.name != scale} | {"span": data.span}
-        log_height = self.shape.log_height(xp, SimpleNamespace(**given)).sum()
+        log_height = self.shape.log_height(xp, Named(**given)).sum()
         prior = next(p.prior for p in applied if p.name == scale).reading(data, scale)
         if scale == TOTAL_FAULTS.name:
             prior = prior.scaled(xp.exp(log_height))
         given["expected_failures"] = prior.variable(pm, "expected_failures")
         multiplier = given["expected_failures"] * xp.exp(-log_height)
         in_units = {p.name: p.per_unit(given[p.name], data.span) for p in self.shape.parameters}
-        derived = self.shape.derived(SimpleNamespace(**in_units, multiplier=multiplier, span=data.span))
-        for name, value in (({TOTAL_FAULTS.name: multiplier} if self.finite else {}) | derived).items():
+        derived = self.shape.derived(Named(**in_units, multiplier=multiplier, span=data.span))
+        for name, value in (({TOTAL_FAULTS.name: multiplier} if self.finite else {}) | dict(derived)).items():
             pm.Deterministic(name, value * 1.0)
         return given, log_height
 
-    def _observe_times(self, pm: Any, data: Any, given: dict[str, Any], log_height: Any) -> None:
+    def _observe_times(self, pm: ModuleType, data: Named, given: dict[str, Tensor], log_height: Tensor) -> None:
         """A Poisson number of failures, which are then a sorted sample from the curve."""
 
-        def log_likelihood(xp: Any, times: Any, p: Any) -> Any:
+        def log_likelihood(xp: Maths, times: Tensor, p: Named) -> Tensor:
             orderings = xp.gammaln(times.shape[0] + 1.0) / times.shape[0]
             return self.shape.log_slope(xp, times / p.span, p) - (p.log_height + xp.log(p.span) - orderings)
 
-        def simulate(rng: np.random.Generator, size: int, p: Any) -> np.ndarray:
+        def simulate(rng: np.random.Generator, size: int, p: Named) -> np.ndarray:
             return p.span * self.shape.times_at(np.sort(rng.random(size)), p)
 
         pm.Poisson("failures", given["expected_failures"], observed=data.observed_failures)
         observe(pm, "times", data.observed_times, given | {"log_height": log_height}, log_likelihood, simulate)
 
-    def _observe_counts(self, pm: Any, data: Any, given: dict[str, Any]) -> None:
+    def _observe_counts(self, pm: ModuleType, data: Named, given: dict[str, Tensor]) -> None:
         xp, ends = symbolic(), data.edges / data.span
-        hazard = self.shape.curve(xp, ends, SimpleNamespace(**given))[0]
-        log_rises = self.shape.log_rise(xp, xp.concatenate([np.zeros(1), hazard[:-1]]), hazard)
+        hazard = self.shape.curve(xp, ends, Named(**given))[0]
+        log_rises = self.shape.log_rise(xp, xp.lagged(hazard), hazard)
         log_expected = log_rises + (xp.log(given["expected_failures"]) - self.shape.log_rise(xp, 0.0, hazard[-1]))
 
-        def log_likelihood(xp: Any, counts: Any, p: Any) -> Any:
-            return self.noise.log_likelihood(xp, counts, p.log_expected, p.edges, p)
+        def log_likelihood(xp: Maths, counts: Tensor, p: Named) -> Tensor:
+            return self.noise.log_likelihood(xp, Record(counts, p.log_expected, p.edges), p)
 
-        def simulate(rng: np.random.Generator, size: int, p: Any) -> np.ndarray:
-            expected, widths = np.exp(p.log_expected)[None], np.diff(p.edges, prepend=0)
-            return self.noise.simulate(expected, widths, p, None, rng).counts[0]
+        def simulate(rng: np.random.Generator, size: int, p: Named) -> np.ndarray:
+            return self._from_the_start(p.log_expected[None], np.append(0, p.edges), p, rng)[0]
 
         scatter = {p.name: given[p.name] for p in self.noise.parameters}
         arguments = {"log_expected": log_expected, "edges": ends, **scatter}
         observe(pm, "counts", data.observed_counts, arguments, log_likelihood, simulate)
 
-    def _expected(self, edges: np.ndarray, p: Any) -> np.ndarray:
-        return p.expected_failures * self.shape.shares(edges, p)
+    def log_expected(self, edges: np.ndarray, p: Named) -> np.ndarray:
+        """Of the curve's failures between consecutive `edges`, in spans: a row for each draw."""
+        return np.log(p.expected_failures) + self.shape.log_shares(edges, p)
+
+    def _log_intensity(self, u: np.ndarray, p: Named) -> np.ndarray:
+        return np.log(p.expected_failures) + self.shape.log_slopes(u, p)
+
+    def record(self, log: FailureLog, p: Named) -> Record:
+        seen = self.noise.binned(log)
+        ends = seen.times / log.end
+        return Record(np.asarray(seen.counts), self.log_expected(np.append(0, ends), p), ends)
+
+    def state_at_end(self, log: FailureLog, p: Named) -> State:
+        return self.noise.state_after(self.record(log, p) if self.noise.memories(p) else None, p)
 
     def fitted(self, draws: Draws, log: FailureLog, times: np.ndarray) -> np.ndarray:
-        return self._expected(np.append(0, times / log.end), self.per_span(draws, log.end)).cumsum(1)
+        return np.exp(self.log_expected(np.append(0, times / log.end), self.per_span(draws, log.end))).cumsum(1)
 
     def future(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
-        p, u, seen = self.per_span(draws, log.end), edges / log.end, log.grouped(BINS)
-        ends = seen.times / log.end
-        past = History(np.asarray(seen.counts), self._expected(np.append(0, ends), p), ends)
-        counts, means, levels = self.noise.simulate(self._expected(u, p), np.diff(u), p, past, rng)
-        return Paths(counts, means, levels * p.expected_failures * self.shape.slopes(u, p) / log.end)
+        p, u = self.per_span(draws, log.end), edges / log.end
+        state, slopes = self.state_at_end(log, p), self._log_intensity(u, p)
+        counts, means, clumping = np.empty((3, u.size - 1, len(slopes), 1))
+        levels = np.empty((u.size, len(slopes), 1))
+        levels[0] = self.noise.level(state, p, rng)
+        for k, step in enumerate(self.noise.simulate(state, self.log_expected(u, p), np.diff(u), p, rng)):
+            counts[k], means[k], clumping[k] = step.seen, step.behind, step.law.clumping
+            levels[k + 1] = self.noise.level(step.state, p, rng)
+        intensity = levels[..., 0].T * np.exp(slopes) / log.end
+        return Paths(counts[..., 0].T.astype(int), means[..., 0].T, intensity, np.diff(slopes), clumping[..., 0].T)
 
     def next_gap(self, draws: Draws, log: FailureLog, gap: float) -> tuple[np.ndarray, np.ndarray]:
         p, u = self.per_span(draws, log.end), np.array([1, 1 + gap / log.end])
-        return self._expected(u, p)[:, 0], (p.expected_failures * self.shape.slopes(u, p))[:, 1] / log.end
+        return np.exp(self.log_expected(u, p)[:, 0]), np.exp(self._log_intensity(u, p)[:, 1]) / log.end
 
     def replicate(self, draws: Draws, ends: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         p, edges = self.per_span(draws, ends[-1]), np.append(0, ends / ends[-1])
-        return self.noise.simulate(self._expected(edges, p), np.diff(edges), p, None, rng).counts
+        return self._from_the_start(self.log_expected(edges, p), edges, p, rng)
+
+    def _from_the_start(
+        self, exposures: np.ndarray, edges: np.ndarray, p: Named, rng: np.random.Generator
+    ) -> np.ndarray:
+        steps = self.noise.simulate(self.noise.state_after(None, p), exposures, np.diff(edges), p, rng)
+        return np.hstack([step.seen for step in steps])
+
+    def points(self, draws: Draws, log: FailureLog, rng: np.random.Generator) -> Points:
+        p = self.per_span(draws, log.end)
+        if self.noise.binned(log).counts is not None:
+            laws = self.noise.laws(NUMERIC, past := self.record(log, p), p)
+            return Points(laws.log_chance(NUMERIC, past.seen), laws.draw(rng)[0])
+        u = untied(log.times, log.end, only_zeros=True) / log.end
+        spent = np.exp(self.log_expected(np.append(0, np.append(u, 1)), p))
+        terms = self._log_intensity(u, p) - np.log(log.end) - spent[:, :-1]
+        terms[:, -1] -= spent[:, -1]
+        # As in the PyMC model, a replicate has as many failures, at times drawn from the curve.
+        grid = np.union1d(np.geomspace(u[0] / 100, 1, 60), np.linspace(0, 1, 200))
+        heights = np.insert(self.shape.shares(grid, p).cumsum(1), 0, 0, axis=1) * np.ones((len(terms), 1))
+        times = [np.interp(np.sort(rng.random(u.size)), height, grid * log.end) for height in heights]
+        return Points(terms, np.array(times))
 
     def simulate(self, values: Mapping[str, float], end: float, rng: np.random.Generator) -> np.ndarray:
         draw = {name: np.array([value]) for name, value in values.items()}

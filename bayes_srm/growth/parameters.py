@@ -2,11 +2,18 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from types import ModuleType
+from typing import TypeVar, cast
+
+import numpy as np
 
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, read_toml
-from bayes_srm.inference.priors import Prior, lognormal, parse_prior
+from bayes_srm.inference.maths import Named, Operand, Tensor
+from bayes_srm.inference.priors import Prior, lognormal
+from bayes_srm.inference.written_priors import as_plain_data, parse_prior
+
+Value = TypeVar("Value", np.ndarray, float)
 
 
 @dataclass(frozen=True)
@@ -20,13 +27,13 @@ class Parameter:
     prior: Prior
     time_power: int = 0
 
-    def per_span(self, value: Any, span: Any) -> Any:
-        return value * span**-self.time_power if self.time_power else value
+    def per_span(self, value: Value, span: Operand) -> Value:
+        return cast(Value, value * span**-self.time_power) if self.time_power else value
 
-    def per_unit(self, value: Any, span: Any) -> Any:
-        return value * span**self.time_power if self.time_power else value
+    def per_unit(self, value: Value, span: Operand) -> Value:
+        return cast(Value, value * span**self.time_power) if self.time_power else value
 
-    def declare(self, pm: Any, data: Any) -> Any:
+    def declare(self, pm: ModuleType, data: Named) -> Tensor:
         """Add it to the model, and return it per span."""
         name = f"scaled_{self.name}" if self.time_power else self.name
         variable = self.prior.reading(data, self.name).variable(pm, name)
@@ -43,22 +50,22 @@ TOTAL_FAULTS = Parameter("total_faults", lognormal(100, 2))
 class Priors:
     """What a user wrote: priors by parameter name, and under a model's name those for it alone."""
 
-    written: Mapping[str, Any]
+    written: Mapping[str, object]
     source: str = "priors"
     spread: float = 1.0  # widens or narrows every prior, to see how much they matter
 
     @classmethod
-    def of(cls, priors: "Priors | Mapping[str, Any] | PathLike | None") -> "Priors":
+    def of(cls, priors: "Priors | Mapping[str, object] | PathLike | None") -> "Priors":
         if isinstance(priors, Priors):
             return priors
         if priors is None or isinstance(priors, Mapping):
-            return cls(dict(priors or {}))
+            return cls({name: as_plain_data(prior) for name, prior in (priors or {}).items()})
         table = read_toml(priors)
         if not isinstance(table.get("priors"), dict):
             raise InputError(f"{priors}: has no [priors] table. Put the priors under that heading.")
         return cls(table["priors"], str(priors))
 
-    def for_model(self, model: str) -> dict[str, Any]:
+    def for_model(self, model: str) -> dict[str, object]:
         own = self.written.get(model)
         return {**self.written, **(own if isinstance(own, Mapping) else {})}
 

@@ -1,16 +1,15 @@
 """Growth curves that are phase-type distributions, evaluated by the matrix-exponential op."""
 
-from typing import Any
-
 from bayes_srm.growth.parameters import Parameter
 from bayes_srm.growth.process_file import parse_process
 from bayes_srm.growth.shape import Shape
 from bayes_srm.inference.canonical import canonical_chain, canonical_priors
+from bayes_srm.inference.maths import Maths, Named, Operand, Pair, Tensor
 from bayes_srm.inference.priors import Prior, lognormal
 from bayes_srm.phasetype.layout import Layout
 
 
-def _as_hazard(log_survival: Any, log_density: Any) -> tuple[Any, Any]:
+def _as_hazard(log_survival: Tensor, log_density: Tensor) -> Pair:
     return -log_survival, log_density - log_survival
 
 
@@ -22,10 +21,10 @@ def has_free_phases(shape: Shape) -> bool:
 def phase_type_shape(phases: int) -> Shape:
     layout = Layout.canonical(phases)
 
-    def curve(xp: Any, u: Any, p: Any) -> tuple[Any, Any]:
+    def curve(xp: Maths, u: Tensor, p: Named) -> Pair:
         return _as_hazard(*xp.phase_type(layout, *canonical_chain(phases, vars(p)), u))
 
-    def derived(p: Any) -> dict[str, Any]:
+    def derived(p: Named) -> dict[str, Operand]:
         initial, rates = canonical_chain(phases, vars(p))
         named = {f"initial_{i}": chance for i, chance in enumerate(initial, 1)}
         return named | {f"rate_{i}": rate for i, rate in enumerate(rates, 1)} if phases > 1 else {}
@@ -47,7 +46,7 @@ def process_shape(text: str, name: str) -> Shape:
     process = parse_process(text, name)
     stages = process.stages
 
-    def curve(xp: Any, u: Any, p: Any) -> tuple[Any, Any]:
+    def curve(xp: Maths, u: Tensor, p: Named) -> Pair:
         return _as_hazard(*xp.phase_type(stages.layout, *stages.chain(vars(p), p.span), u))
 
     rates = [Parameter(name, lognormal(len(stages.stages), 1.5), time_power=-1) for name in stages.rate_names]

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_srm.data.log import FailureLog
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import EXPECTED_FAILURES, TOTAL_FAULTS, Priors
-from bayes_srm.inference.optimise import climb, prior_mode
+from bayes_srm.inference.optimise import posterior_mode, prior_mode
 
 CONFLICT = 5.0  # in log density: as if prior and data were 3.2 standard deviations apart
 UNLIKELY = 0.01
@@ -29,11 +29,10 @@ def below_the_count(model: GrowthModel, log: FailureLog, priors: Priors) -> tupl
     written = [p for p in (TOTAL_FAULTS, EXPECTED_FAILURES) if p.name in priors.for_model(model.name)]
     fewest = log.failures - 2 * np.sqrt(log.failures)
     applied = priors.apply(model.name, [p for p in written if p.name in model.prior_names], log.end)
-    return tuple(p.name for p in applied if p.prior.frozen().sf(fewest) < UNLIKELY)
+    return tuple(p.name for p in applied if p.prior.chance_above(fewest) < UNLIKELY)
 
 
 def _peak(model: GrowthModel, log: FailureLog, priors: Priors) -> float:
     """Of the log density, less that of the prior, so that a prior's width plays no part."""
-    problem = model.problem(log, priors)
-    centre = prior_mode(problem)
-    return climb(problem.log_density, centre, centre)[0] - problem.log_prior.value_and_gradient(centre)[0]
+    density = model.problem(log, priors).density
+    return posterior_mode(density)[0] - density.prior.value_and_gradient(prior_mode(density))[0]

@@ -2,23 +2,29 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from bayes_srm.data.log import FailureLog
+from bayes_srm.environment import quiet_libraries
 from bayes_srm.errors import InputError
 from bayes_srm.growth.model import GrowthModel
+from bayes_srm.growth.noise import MAX_MEAN
 from bayes_srm.growth.parameters import Priors
-from bayes_srm.inference.posterior import Draws, Posterior
+from bayes_srm.inference.density import Draws
+from bayes_srm.inference.posterior import Posterior
 from bayes_srm.intervals import Interval, interval
 from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.showing import Shown, View
 
 if TYPE_CHECKING:
     import pandas as pd
+    import xarray as xr
+    from arviz import InferenceData
+    from pymc import Model
 
-MAX_MSE_POINTS = 5000
+MAX_MSE_POINTS, MAX_POINTWISE = 5000, 50_000_000
 
 
 def is_reported(name: str) -> bool:
@@ -77,7 +83,13 @@ class Fit(Shown):
         return np.median(self.model.fitted(draws, self.log, np.asarray(times, float)), axis=0)
 
     def draws(self, count: int, rng: np.random.Generator) -> Draws:
-        return {name: np.full(count, value) for name, value in self.values.items()}
+        return self.pick(self.order(count, rng))
+
+    def order(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return np.zeros(count, int)
+
+    def pick(self, chosen: np.ndarray) -> Draws:
+        return {name: np.full(chosen.size, value) for name, value in self.values.items()}
 
     def summary(self) -> "pd.DataFrame":
         import pandas as pd
@@ -107,27 +119,46 @@ class BayesFit(Fit):
         return {name: interval(self.posterior.variables[name]) for name in self.parameters}
 
     @cached_property
-    def pymc_model(self) -> Any:
+    def pymc_model(self) -> "Model":
         return self.model.problem(self.log, self.priors).pymc_model()
 
     @cached_property
-    def trace(self) -> Any:
-        """An `xarray.DataTree` in ArviZ's schema."""
+    def trace(self) -> "xr.DataTree":
+        """In ArviZ's schema. Beyond `MAX_POINTWISE` numbers it has no likelihoods or replicates of single points."""
         import xarray as xr
 
-        data = self.model.problem(self.log, self.priors).data
-        observed = {name.removeprefix("observed_"): data[name] for name in data if name.startswith("observed_")}
-        arrays = {name: ([f"{name}_dim_0"] * np.ndim(values), values) for name, values in observed.items()}
-        return xr.DataTree.from_dict(self.posterior.groups() | {"observed_data": xr.Dataset(arrays)})
+        data, posterior = self.model.problem(self.log, self.priors).data, self.posterior
+        name = "counts" if "observed_counts" in data else "times"
+        seen, axis = np.asarray(data[f"observed_{name}"]), f"{name}_dim_0"
+        groups = posterior.groups() | {"observed_data": xr.Dataset({name: (axis, seen)}, {axis: range(seen.size)})}
+        if name == "counts":  # ArviZ tells counts from measurements by their type
+            groups["observed_data"] = groups["observed_data"].astype(int)
+        if seen.size * np.prod(posterior.shape) <= MAX_POINTWISE:
+            with np.errstate(all="ignore"):
+                points = self.model.points(posterior.pick(slice(None)), self.log, np.random.default_rng(0))
+            for group, values in zip(("log_likelihood", "posterior_predictive"), points, strict=True):
+                groups[group] = posterior.dataset({name: values.reshape(*posterior.shape, -1)})
+        if "observed_failures" in data:
+            expected = np.minimum(posterior.variables["expected_failures"], MAX_MEAN)
+            groups["observed_data"]["failures"] = data["observed_failures"]
+            groups.get("posterior_predictive", xr.Dataset())["failures"] = (
+                ("chain", "draw"),
+                np.random.default_rng(0).poisson(expected),
+            )
+        return xr.DataTree.from_dict(groups)
 
-    def to_arviz(self) -> Any:
+    def to_arviz(self) -> "xr.DataTree | InferenceData":
         """`trace` as the installed ArviZ and PyMC want it: before ArviZ 1, an `InferenceData`."""
-        import arviz as az
+        with quiet_libraries():
+            import arviz as az
 
         return az.from_datatree(self.trace) if az.__version__.startswith("0.") else self.trace
 
-    def draws(self, count: int, rng: np.random.Generator) -> Draws:
-        return self.posterior.spread(count, rng)
+    def order(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.posterior.order(count, rng)
+
+    def pick(self, chosen: np.ndarray) -> Draws:
+        return self.posterior.pick(chosen)
 
     def summary(self) -> "pd.DataFrame":
         import pandas as pd

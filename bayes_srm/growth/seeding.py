@@ -1,13 +1,14 @@
 """Mills's error seeding, and its form for two independent testers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaln
 
 from bayes_srm.errors import InputError
 from bayes_srm.growth.parameters import TOTAL_FAULTS
-from bayes_srm.inference.priors import Prior, parse_prior
+from bayes_srm.inference.priors import Prior
+from bayes_srm.inference.written_priors import parse_prior
 from bayes_srm.intervals import Interval, quantile_levels
 
 MAX_COUNT, MAX_FAULTS = 100_000, 2_000_000
@@ -19,7 +20,7 @@ class Seeding:
 
     mle: int | None  # None where the likelihood rises without end
     found: int
-    probabilities: np.ndarray  # of 0, 1, 2, ... faults
+    probabilities: np.ndarray = field(repr=False)  # of 0, 1, 2, ... faults
     warnings: tuple[str, ...]
 
     @property
@@ -32,13 +33,55 @@ class Seeding:
 
 
 def seeding(seeded: int, found: int, found_seeded: int, *, prior: object = None) -> Seeding:
-    """Of `seeded` planted faults, `found_seeded` were among all the `found`."""
+    """Estimate the native faults from planted ones, by Mills's method.
+
+    Parameters
+    ----------
+    seeded : int
+        Faults planted.
+    found : int
+        All faults found, planted ones included.
+    found_seeded : int
+        Planted faults found.
+    prior : range, mapping or frozen distribution, optional
+        Of the number of native faults.
+
+    Returns
+    -------
+    Seeding
+        With `mle`, the intervals `native_faults` and `remaining`, and `probabilities`.
+
+    Examples
+    --------
+    >>> srm.seeding(20, 50, 14).mle
+    51
+    """
     _check_counts(seeded, found, found_seeded, "`seeded`, `found` and `found_seeded`")
     return _recapture(seeded, found, found_seeded, seeded, prior)
 
 
 def two_testers(first: int, second: int, both: int, *, prior: object = None) -> Seeding:
-    """Two testers found `first` and `second` faults, `both` of them in common."""
+    """Estimate the faults from what two independent testers found.
+
+    Parameters
+    ----------
+    first, second : int
+        Faults that each found.
+    both : int
+        Faults that both found.
+    prior : range, mapping or frozen distribution, optional
+        Of the number of native faults.
+
+    Returns
+    -------
+    Seeding
+        With `mle`, the intervals `native_faults` and `remaining`, and `probabilities`.
+
+    Examples
+    --------
+    >>> srm.two_testers(25, 30, 15).mle
+    50
+    """
     _check_counts(first, second, both, "`first`, `second` and `both`")
     return _recapture(first, second, both, 0, prior)
 
@@ -80,5 +123,5 @@ def _recapture(marked: int, sample: int, overlap: int, planted: int, written: ob
 
 def _prior_masses(prior: Prior, counts: np.ndarray) -> np.ndarray:
     """The prior, rounded to whole faults."""
-    distribution = (Prior("uniform", prior.a - 0.5, prior.b + 0.5) if prior.family == "uniform" else prior).frozen()
-    return -np.diff(distribution.sf(np.append(counts, counts.size) - 0.5))
+    rounded = Prior("uniform", prior.a - 0.5, prior.b + 0.5) if prior.structure == "uniform" else prior
+    return -np.diff(rounded.chance_above(np.append(counts, counts.size) - 0.5))

@@ -7,10 +7,9 @@ from typing import Any
 from bayes_srm.growth.parameters import Parameter
 from bayes_srm.growth.shape import Curve, Shape
 from bayes_srm.growth.stages import Stage, Stages, equal_stages
-from bayes_srm.inference.maths import log_normal_cdf
+from bayes_srm.inference.maths import Maths, Named, Pair, Tensor, log_normal_cdf
 from bayes_srm.inference.priors import Prior, lognormal
 
-Pair = tuple[Any, Any]
 SHAPES: dict[str, Shape] = {}
 LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
@@ -31,7 +30,7 @@ def positive(name: str, median: float, sigma: float) -> Parameter:
     return Parameter(name, lognormal(median, sigma))
 
 
-def _erlang_hazard(xp: Any, x: Any, stages: int) -> Any:
+def _erlang_hazard(xp: Maths, x: Tensor, stages: int) -> Tensor:
     """The plain formula cancels for small x, where a short series takes over."""
     small = xp.minimum(x, 0.01)
     found = xp.exp(-small) * sum(small**k / math.factorial(k) for k in range(stages, stages + 5))
@@ -56,7 +55,7 @@ def _erlang_hazard(xp: Any, x: Any, stages: int) -> Any:
     averaged=True,
     drift_weight=1,
 )
-def _exponential(xp: Any, u: Any, p: Any) -> Pair:
+def _exponential(xp: Maths, u: Tensor, p: Named) -> Pair:
     return p.rate * u, xp.log(p.rate) + 0 * u
 
 
@@ -68,7 +67,7 @@ def _exponential(xp: Any, u: Any, p: Any) -> Pair:
     stages=equal_stages(2),
     averaged=True,
 )
-def _delayed_s(xp: Any, u: Any, p: Any) -> Pair:
+def _delayed_s(xp: Maths, u: Tensor, p: Named) -> Pair:
     x = p.rate * u
     return _erlang_hazard(xp, x, 2), xp.log(p.rate * x / (1 + x))
 
@@ -81,7 +80,7 @@ def _delayed_s(xp: Any, u: Any, p: Any) -> Pair:
     stages=equal_stages(3),
     averaged=True,
 )
-def _model_a(xp: Any, u: Any, p: Any) -> Pair:
+def _model_a(xp: Maths, u: Tensor, p: Named) -> Pair:
     x = p.rate * u
     return _erlang_hazard(xp, x, 3), xp.log(p.rate * x * x / (2 + 2 * x + x * x))
 
@@ -95,7 +94,7 @@ def _model_a(xp: Any, u: Any, p: Any) -> Pair:
     stages=Stages({0: 1.0}, (Stage("rate", {1: "p", 2: "rest"}), Stage("rate", {2: 1.0}))),
     averaged=True,
 )
-def _model_b(xp: Any, u: Any, p: Any) -> Pair:
+def _model_b(xp: Maths, u: Tensor, p: Named) -> Pair:
     x = p.rate * u
     hazard = (1 - p.p) * x + _erlang_hazard(xp, p.p * x, 2)
     return hazard, xp.log(p.rate * (1 - p.p + p.p * x) / (1 + p.p * x))
@@ -111,7 +110,7 @@ def _model_b(xp: Any, u: Any, p: Any) -> Pair:
     averaged=True,
     drift_weight=4,
 )
-def _logarithmic(xp: Any, u: Any, p: Any) -> Pair:
+def _logarithmic(xp: Maths, u: Tensor, p: Named) -> Pair:
     hazard = xp.log1p(p.rate * u)
     return hazard, xp.log(p.rate) - hazard
 
@@ -125,7 +124,7 @@ def _logarithmic(xp: Any, u: Any, p: Any) -> Pair:
     averaged=True,
     drift_weight=1,
 )
-def _power_law(xp: Any, u: Any, p: Any) -> Pair:
+def _power_law(xp: Maths, u: Tensor, p: Named) -> Pair:
     return xp.exp(p.exponent * xp.log(u)), xp.log(p.exponent) + (p.exponent - 1) * xp.log(u)
 
 
@@ -138,7 +137,7 @@ def _power_law(xp: Any, u: Any, p: Any) -> Pair:
     averaged=True,
     drift_weight=0.5,
 )
-def _constant(xp: Any, u: Any, p: Any) -> Pair:
+def _constant(xp: Maths, u: Tensor, p: Named) -> Pair:
     return u, 0 * u
 
 
@@ -150,13 +149,13 @@ def _constant(xp: Any, u: Any, p: Any) -> Pair:
     positive("shape", 1, 0.5),
     averaged=True,
 )
-def _weibull(xp: Any, u: Any, p: Any) -> Pair:
+def _weibull(xp: Maths, u: Tensor, p: Named) -> Pair:
     z = p.shape * xp.log(p.rate * u)
     return xp.exp(z), z + xp.log(p.shape) - xp.log(u)
 
 
 @shape("gamma", "ω P(k, bt)", "Like k equal stages, for any positive k.", rate(1.5), positive("shape", 1, 0.7))
-def _gamma(xp: Any, u: Any, p: Any) -> Pair:
+def _gamma(xp: Maths, u: Tensor, p: Named) -> Pair:
     x = p.rate * u
     found = xp.gammainc(p.shape, x)
     hazard = -xp.where(found < 0.5, xp.log1p(-xp.minimum(found, 0.5)), xp.log(xp.gammaincc(p.shape, x)))
@@ -170,7 +169,7 @@ def _gamma(xp: Any, u: Any, p: Any) -> Pair:
     rate(1.5),
     positive("shape", 0.8, 0.5),
 )
-def _lognormal(xp: Any, u: Any, p: Any) -> Pair:
+def _lognormal(xp: Maths, u: Tensor, p: Named) -> Pair:
     z = p.shape * xp.log(p.rate * u)
     hazard = -log_normal_cdf(xp, -z)
     return hazard, xp.log(p.shape) - xp.log(u) - z * z / 2 - LOG_ROOT_TWO_PI + hazard
@@ -185,7 +184,7 @@ def _lognormal(xp: Any, u: Any, p: Any) -> Pair:
     averaged=True,
     drift_weight=2,
 )
-def _log_logistic(xp: Any, u: Any, p: Any) -> Pair:
+def _log_logistic(xp: Maths, u: Tensor, p: Named) -> Pair:
     z = p.shape * xp.log(p.rate * u)
     hazard = xp.softplus(z)
     return hazard, z - hazard + xp.log(p.shape) - xp.log(u)
@@ -198,7 +197,7 @@ def _log_logistic(xp: Any, u: Any, p: Any) -> Pair:
     rate(1.5),
     positive("shape", 1, 1),
 )
-def _pareto(xp: Any, u: Any, p: Any) -> Pair:
+def _pareto(xp: Maths, u: Tensor, p: Named) -> Pair:
     slowing = xp.log1p(p.rate * u)
     return p.shape * slowing, xp.log(p.shape * p.rate) - slowing
 
@@ -210,7 +209,7 @@ def _pareto(xp: Any, u: Any, p: Any) -> Pair:
     rate(3, 1),
     positive("inflection", 3, 2),
 )
-def _inflection_s(xp: Any, u: Any, p: Any) -> Pair:
+def _inflection_s(xp: Maths, u: Tensor, p: Named) -> Pair:
     x = p.rate * u
     hazard = xp.softplus(x + xp.log1mexp(-x) - xp.log1p(p.inflection))
     return hazard, xp.log(p.rate) - xp.softplus(xp.log(p.inflection) - x)
@@ -223,7 +222,7 @@ def _inflection_s(xp: Any, u: Any, p: Any) -> Pair:
     rate(2, 1),
     Parameter("offset", Prior("normal", 0, 1.5)),
 )
-def _truncated_normal(xp: Any, u: Any, p: Any) -> Pair:
+def _truncated_normal(xp: Maths, u: Tensor, p: Named) -> Pair:
     z = p.offset - p.rate * u
     log_left = log_normal_cdf(xp, z)
     return log_normal_cdf(xp, p.offset) - log_left, xp.log(p.rate) - z * z / 2 - LOG_ROOT_TWO_PI - log_left
@@ -236,7 +235,7 @@ def _truncated_normal(xp: Any, u: Any, p: Any) -> Pair:
     rate(3, 1),
     positive("delay", 2, 1.5),
 )
-def _truncated_gumbel_max(xp: Any, u: Any, p: Any) -> Pair:
+def _truncated_gumbel_max(xp: Maths, u: Tensor, p: Named) -> Pair:
     log_z = xp.log(p.delay) - p.rate * u
     z = xp.exp(xp.maximum(log_z, -600))
     log_left = xp.log1mexp(-z) + xp.minimum(log_z + 600, 0)
@@ -250,12 +249,12 @@ def _truncated_gumbel_max(xp: Any, u: Any, p: Any) -> Pair:
     rate(1.5, 1),
     positive("onset", 0.3, 1.5),
 )
-def _truncated_gumbel_min(xp: Any, u: Any, p: Any) -> Pair:
+def _truncated_gumbel_min(xp: Maths, u: Tensor, p: Named) -> Pair:
     return p.onset * xp.expm1(p.rate * u), xp.log(p.onset * p.rate) + p.rate * u
 
 
 @shape("frechet", "ω exp(−(bt)^−k)", "A quiet start, then a very long tail.", rate(2), positive("shape", 0.6, 0.5))
-def _frechet(xp: Any, u: Any, p: Any) -> Pair:
+def _frechet(xp: Maths, u: Tensor, p: Named) -> Pair:
     log_z = -p.shape * xp.log(p.rate * u)
     hazard = -xp.log1mexp(-xp.exp(log_z))
     return hazard, xp.log(p.shape) - xp.log(u) + log_z - xp.exp(log_z) + hazard

@@ -7,8 +7,7 @@ import numpy as np
 
 from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
-from bayes_srm.files import PathLike
-from bayes_srm.growth.catalogue import model_named
+from bayes_srm.growth.catalogue import ModelLike, model_named
 from bayes_srm.growth.model import GrowthModel, check_simulated_size
 from bayes_srm.growth.nhpp import NhppModel
 from bayes_srm.inference.maths import NUMERIC
@@ -18,7 +17,7 @@ MAX_INTERVALS = 1_000_000
 
 
 def simulate(
-    model: PathLike,
+    model: ModelLike,
     end: float,
     parameters: Mapping[str, float] | None = None,
     *,
@@ -26,7 +25,33 @@ def simulate(
     intervals: int | None = None,
     seed: int | None = None,
 ) -> FailureLog:
-    """Failure times up to `end`, or counts in equal `intervals`. Parameters left out are drawn from their priors."""
+    """Simulate a failure log from any growth model.
+
+    Parameters
+    ----------
+    model : str, path or curve
+        A name from ``bayes-srm models``, ``phase-type:M``, a process file, or the result of `curve`.
+    end : float
+        How long to observe, in any unit of time.
+    parameters : mapping, optional
+        In that unit. Those left out are drawn from their priors.
+    noise : {"poisson", "overdispersed", "drift"}
+        How counts scatter around the curve.
+    intervals : int, optional
+        Give counts in so many equal intervals, not failure times.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    FailureLog
+        Its notes name the parameters used.
+
+    Examples
+    --------
+    >>> srm.simulate("goel-okumoto", 50, {"total_faults": 200, "rate": 0.05}, intervals=10, seed=1).counts.size
+    10
+    """
     if not 0 < end < 1e100:
         raise InputError(f"`end` {end:g}: give a positive length of time.")
     if intervals is not None and not 1 <= intervals <= MAX_INTERVALS:

@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from bayes_srm.inference.maths import break_stick
+from bayes_srm.inference.maths import Operand, break_stick
 from bayes_srm.phasetype.em import Expectations
 from bayes_srm.phasetype.layout import Layout
 
@@ -42,7 +41,7 @@ class Stages:
         moves = [(i, target) for i, stage in enumerate(self.stages) for target in stage.next]
         return Layout.of(len(self.stages), moves)
 
-    def chain(self, values: Mapping[str, Any], span: Any) -> tuple[list[Any], list[Any]]:
+    def chain(self, values: Mapping[str, Operand], span: Operand) -> tuple[list[Operand], list[Operand]]:
         """The start vector and the rate of each move, per span, from numbers or symbols."""
         starts, rates = _chances(self.start, values), []
         for stage in self.stages:
@@ -64,7 +63,7 @@ def _free_targets(fork: Branches) -> list[int]:
     return [*_named(fork), *(target for target, chance in fork.items() if chance == REST)]
 
 
-def _chances(fork: Branches, values: Mapping[str, Any]) -> dict[int, Any]:
+def _chances(fork: Branches, values: Mapping[str, Operand]) -> dict[int, Operand]:
     """Each named chance takes its share of what the numbers and the names before it leave."""
     fixed = {target: chance for target, chance in fork.items() if not isinstance(chance, str)}
     pieces = break_stick([values[name] for name in _named(fork).values()])
@@ -93,8 +92,8 @@ class StageFamily:
         return np.array(initial, float), np.array(rates, float)
 
     def maximise(self, point: np.ndarray, expected: Expectations) -> np.ndarray:
-        above: dict[Any, float] = defaultdict(float)
-        below: dict[Any, float] = defaultdict(lambda: 1e-300)
+        above: dict[float | str, float] = defaultdict(float)
+        below: dict[float | str, float] = defaultdict(lambda: 1e-300)
         forks = [(self.stages.start, dict(enumerate(expected.starts)))]
         for i, stage in enumerate(self.stages.stages):
             moves = expected.moves[self.layout.sources == i]

@@ -1,9 +1,9 @@
 """The canonical phase-type form as scalar parameters. Its ordered rates make it identified."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+from collections.abc import Mapping, Sequence
 
-from bayes_srm.inference.maths import break_stick
+from bayes_srm.inference.maths import Maths, Operand, Tensor, break_stick
 from bayes_srm.inference.priors import Prior
 
 
@@ -13,9 +13,19 @@ def canonical_priors(phases: int, step: Prior) -> dict[str, Prior]:
     return steps | {f"share_{i}": Prior("beta", 1, phases - i) for i in range(1, phases)}
 
 
-def canonical_chain(phases: int, values: Mapping[str, Any]) -> tuple[list[Any], list[Any]]:
+def canonical_chain(phases: int, values: Mapping[str, Tensor]) -> tuple[list[Operand], list[Tensor]]:
     """The start vector and the rates, from numbers or symbols."""
     rates = [values["rate"]]
     for i in range(1, phases):
         rates.append(rates[-1] * (1 + values[f"step_{i}"]))
     return break_stick([values[f"share_{i}"] for i in range(1, phases)]), rates
+
+
+def few_phases_log_survival(xp: Maths, initial: Sequence[Operand], rates: Sequence[Tensor], times: Tensor) -> Tensor:
+    """By partial fractions, which need no kernel compiled. Each pair of close rates costs the digits of its gap."""
+    terms = []
+    for k, rate in enumerate(rates):
+        ahead = [other / (other - rate) if j != k else 1.0 for j, other in enumerate(rates)]
+        weight = sum(initial[i] * math.prod(ahead[i:]) for i in range(k + 1))
+        terms.append(weight * xp.exp((rates[0] - rate) * times) if k else weight + 0 * times)
+    return xp.log(sum(terms[1:], terms[0])) - rates[0] * times

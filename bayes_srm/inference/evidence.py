@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_srm.inference.tape import Tape
+from bayes_srm.inference.density import Term
 
 
-def log_evidence(log_density: Tape, points: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> float:
+def log_evidence(log_density: Term, points: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> float:
     """From posterior `points` (chain, draw, input) and the log density's `values` at them."""
     size, half = points.shape[2], points.shape[1] // 2
     # Fitting the proposal to the draws that it is bridged to would bias the estimate.
@@ -15,7 +15,7 @@ def log_evidence(log_density: Tape, points: np.ndarray, values: np.ndarray, rng:
     factor = np.linalg.cholesky(np.atleast_2d(np.cov(fitting.T)) + 1e-12 * np.eye(size))
     constant = np.log(factor.diagonal()).sum() + size / 2 * np.log(2 * np.pi)
     fresh = rng.standard_normal(bridged.shape)
-    at_fresh = np.nan_to_num(log_density.at(mean + fresh @ factor.T)[:, 0], nan=-np.inf, neginf=-np.inf)
+    at_fresh = np.nan_to_num(log_density.at(mean + fresh @ factor.T), nan=-np.inf, neginf=-np.inf)
     proposal_ratio = at_fresh + (fresh**2).sum(1) / 2 + constant
     whitened = np.linalg.solve(factor, (bridged - mean).T)
     posterior_ratio = values[:, half:].ravel() + (whitened**2).sum(0) / 2 + constant

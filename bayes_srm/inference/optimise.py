@@ -6,8 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from bayes_srm.errors import InferenceError
-from bayes_srm.inference.problem import Problem
-from bayes_srm.inference.tape import Tape
+from bayes_srm.inference.density import LogDensity, Term
 
 REACH = 25.0  # how far the search goes from the prior's mode, on the unconstrained (log) scale
 FLAT = 1e-3  # a curvature below this leaves a parameter free over a factor of e**30
@@ -23,12 +22,12 @@ class Optimum:
     interior: bool
 
 
-def climb(tape: Tape, start: np.ndarray, centre: np.ndarray, precise: bool = False) -> tuple[float, np.ndarray]:
+def climb(term: Term, start: np.ndarray, centre: np.ndarray, precise: bool = False) -> tuple[float, np.ndarray]:
     best = (-np.inf, start)
 
     def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best
-        value, gradient = tape.value_and_gradient(point)
+        value, gradient = term.value_and_gradient(point)
         if not np.isfinite(value + gradient.sum()):
             # An infinite loss would end the line search; a bad one only shortens its step.
             return min(abs(best[0]), 1e100) * 2 + 1e3, np.zeros(point.size)
@@ -43,29 +42,34 @@ def climb(tape: Tape, start: np.ndarray, centre: np.ndarray, precise: bool = Fal
     return best
 
 
-def prior_mode(problem: Problem) -> np.ndarray:
-    return climb(problem.log_prior, np.zeros(problem.size), np.zeros(problem.size))[1]
+def prior_mode(density: LogDensity) -> np.ndarray:
+    return climb(density.prior, np.zeros(density.size), np.zeros(density.size))[1]
 
 
-def maximise_likelihood(problem: Problem, starts: int) -> Optimum:
+def posterior_mode(density: LogDensity) -> tuple[float, np.ndarray]:
+    centre = prior_mode(density)
+    return climb(density.joint, centre, centre)
+
+
+def maximise_likelihood(density: LogDensity, starts: int) -> Optimum:
     """Climb from the posterior's mode and from points around the prior's, the same ones every time."""
-    tape, centre = problem.log_likelihood, prior_mode(problem)
-    scattered = centre + np.random.default_rng(0).normal(0, 1.5, (starts - 1, problem.size))
-    points = [climb(problem.log_density, centre, centre)[1], *scattered]
-    value, point = max((climb(tape, start, centre) for start in points), key=lambda result: result[0])
+    term, centre = density.likelihood, prior_mode(density)
+    scattered = centre + np.random.default_rng(0).normal(0, 1.5, (starts - 1, density.size))
+    points = [posterior_mode(density)[1], *scattered]
+    value, point = max((climb(term, start, centre) for start in points), key=lambda result: result[0])
     if not np.isfinite(value):
         raise InferenceError("The likelihood is zero wherever the search began. Try another model.")
     for _ in range(5):  # restarts forget a curvature that has gone stale along a ridge
-        before, (value, point) = value, climb(tape, point, centre, precise=True)
+        before, (value, point) = value, climb(term, point, centre, precise=True)
         if value - before < 1e-7:
             break
-    return examine_at(problem, point)
+    return examine_at(density, point)
 
 
-def examine_at(problem: Problem, point: np.ndarray) -> Optimum:
-    nudges, tape, centre = np.eye(point.size) * 1e-4, problem.log_likelihood, prior_mode(problem)
-    value = tape.value_and_gradient(point)[0]
-    hessian = np.array([tape.value_and_gradient(point - h)[1] - tape.value_and_gradient(point + h)[1] for h in nudges])
+def examine_at(density: LogDensity, point: np.ndarray) -> Optimum:
+    nudges, term, centre = np.eye(point.size) * 1e-4, density.likelihood, prior_mode(density)
+    value = term.value_and_gradient(point)[0]
+    hessian = np.array([term.value_and_gradient(point - h)[1] - term.value_and_gradient(point + h)[1] for h in nudges])
     curvatures, directions = np.linalg.eigh(np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 4e-4)
     flat = curvatures < FLAT
     against_wall = np.abs(point - centre) > REACH - 1e-3
@@ -74,8 +78,8 @@ def examine_at(problem: Problem, point: np.ndarray) -> Optimum:
     outwards = loose @ (loose.T @ (point - centre))
     went_far = np.abs(outwards).max() > 4
     values, errors, runaways = {}, {}, {}
-    above, below = problem.variables(point + nudges), problem.variables(point - nudges)
-    for name, estimate in problem.variables(point).items():
+    above, below = density.variables(point + nudges), density.variables(point - nudges)
+    for name, estimate in density.variables(point).items():
         values[name] = float(estimate)
         with np.errstate(all="ignore"):
             slopes = (above[name] - below[name]) / 2e-4

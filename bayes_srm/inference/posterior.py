@@ -2,80 +2,95 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_srm.errors import InputError
+from bayes_srm.inference.density import MAX_DRAWS, SHORTEST_CHAIN, Chains, Draws, Sampling, Settings
 from bayes_srm.inference.diagnostics import Diagnostics, diagnose
+from bayes_srm.inference.evidence import log_evidence
+from bayes_srm.inference.maths import Named
+from bayes_srm.inference.optimise import posterior_mode
 from bayes_srm.inference.problem import Problem
 
-Draws = dict[str, np.ndarray]
-DRAWS, MIN_DRAWS, MAX_DRAWS = 2000, 400, 200_000
+if TYPE_CHECKING:
+    import xarray as xr
+
 # Each attempt's multiple of the draws asked for, its tuning steps and its target acceptance rate.
 ATTEMPTS = ((1, 150, 0.8), (2, 400, 0.92), (4, 1000, 0.98))
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    variables: Draws  # each with axes chain and draw
-    diverging: np.ndarray
+    variables: Draws = field(repr=False)  # each with axes chain and draw, then its own
+    statistics: Draws = field(repr=False)  # the sampler's
     diagnostics: Diagnostics
     log_evidence: float
     # These two serve the fit that made them, and are not saved.
-    points: np.ndarray = field(default_factory=lambda: np.empty(0))  # the draws on the unconstrained scale
-    log_likelihood: np.ndarray = field(default_factory=lambda: np.empty(0))
+    points: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)  # on the unconstrained scale
+    log_likelihood: np.ndarray = field(default_factory=lambda: np.empty(0), repr=False)
 
-    def pick(self, chosen: np.ndarray) -> Draws:
-        return {name: values.ravel()[chosen] for name, values in self.variables.items()}
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.statistics["diverging"].shape
+
+    def pick(self, chosen: np.ndarray | slice) -> Draws:
+        return {name: values.reshape(-1, *values.shape[2:])[chosen] for name, values in self.variables.items()}
+
+    def order(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """`count` draws in random order, none used again before all have been used."""
+        return np.resize(rng.permutation(self.statistics["diverging"].size), count)
 
     def spread(self, count: int, rng: np.random.Generator) -> Draws:
-        """`count` draws in random order, none used again before all have been used."""
-        return self.pick(np.resize(rng.permutation(self.diverging.size), count))
+        return self.pick(self.order(count, rng))
 
-    def groups(self) -> dict[str, Any]:
-        """The datasets of ArviZ's schema."""
+    def columns(self, count: int, rng: np.random.Generator) -> Named:
+        """As a filter takes them."""
+        return Named(**{name: values[:, None] for name, values in self.spread(count, rng).items()})
+
+    def dataset(self, arrays: Draws) -> "xr.Dataset":
+        """In ArviZ's schema."""
         import xarray as xr
 
-        coords = dict(zip(("chain", "draw"), map(np.arange, self.diverging.shape), strict=True))
-        contents = {"posterior": self.variables, "sample_stats": {"diverging": self.diverging}}
-        return {
-            group: xr.Dataset({name: (("chain", "draw"), values) for name, values in arrays.items()}, coords)
-            for group, arrays in contents.items()
+        labelled = {
+            name: (("chain", "draw", *(f"{name}_dim_{i}" for i in range(values.ndim - 2))), values)
+            for name, values in arrays.items()
         }
+        axes = xr.Dataset(labelled)
+        return axes.assign_coords({name: np.arange(size) for name, size in axes.sizes.items()})
+
+    def groups(self) -> dict[str, "xr.Dataset"]:
+        return {"posterior": self.dataset(self.variables), "sample_stats": self.dataset(self.statistics)}
 
 
 def sample(
     problem: Problem,
     rng: np.random.Generator,
-    draws: int = DRAWS,
+    sampling: Sampling = Sampling(),
     judged_on: Callable[[Draws], Sequence[np.ndarray]] | None = None,
 ) -> Posterior:
     """`judged_on` names what must converge, where the free variables themselves are only labels."""
-    from bayes_srm.inference.evidence import log_evidence
-    from bayes_srm.inference.nuts import Chains, Settings, run_nuts
-    from bayes_srm.inference.optimise import climb, prior_mode
-
-    if not MIN_DRAWS <= draws <= MAX_DRAWS:
-        raise InputError(f"{draws} draws: ask for between {MIN_DRAWS} and {MAX_DRAWS:,}.")
-    centre = prior_mode(problem)
-    centre = climb(problem.log_density, centre, centre)[1]
+    problem = problem.on(sampling.backend)
+    density = problem.density
+    centre = posterior_mode(density)[1]
 
     def run(settings: Settings) -> Chains:
-        return run_nuts(problem.log_density, centre, settings, int(rng.integers(2**31)))
+        return problem.run_nuts(centre, settings, int(rng.integers(2**31)))
 
     def judge(chains: Chains) -> tuple[Draws, Diagnostics]:
-        variables = problem.variables(chains.points)
+        variables = density.variables(chains.points)
         judged = np.moveaxis(chains.points, 2, 0) if judged_on is None else np.array(judged_on(variables))
-        return variables, diagnose(judged, chains.diverging)
+        return variables, diagnose(judged, chains.statistics["diverging"])
 
     for multiple, tune, target in ATTEMPTS:
-        settings = Settings(min(draws * multiple, MAX_DRAWS) // 4, tune, target)
+        length = max(min(sampling.draws * multiple, MAX_DRAWS) // sampling.chains, SHORTEST_CHAIN)
+        settings = Settings(length, tune, target, sampling.chains)
         variables, diagnostics = judge(chains := run(settings))
         if diagnostics.needs_only_more_draws:
             variables, diagnostics = judge(chains := chains.followed_by(run(settings)))
         if diagnostics.problem is None:
             break
-    evidence = log_evidence(problem.log_density, chains.points, chains.log_density, rng)
-    log_prior = problem.log_prior.at(chains.points.reshape(-1, problem.size)).reshape(chains.diverging.shape)
-    return Posterior(variables, chains.diverging, diagnostics, evidence, chains.points, chains.log_density - log_prior)
+    points, joint = chains.points, chains.statistics["lp"]
+    evidence = log_evidence(density.joint, points, joint, rng)
+    log_prior = density.prior.at(points.reshape(-1, density.size)).reshape(joint.shape)
+    return Posterior(variables, chains.statistics, diagnostics, evidence, points, joint - log_prior)

@@ -1,31 +1,45 @@
-"""A PyMC model with its data: the one thing that sampling, optimising and evidence work on."""
+"""A PyMC model with its data, and the choice of the backend that runs it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.environment import quiet_libraries
-from bayes_srm.inference.graph import Graph, graph_for
-from bayes_srm.inference.tape import Tape, record
+from bayes_srm.errors import InputError
+from bayes_srm.inference.density import BackendUnavailable, Chains, LogDensity, Settings
+from bayes_srm.inference.maths import Named
+from bayes_srm.inference.tape.cache import graph_for
+from bayes_srm.inference.tape.density import TapeDensity
+from bayes_srm.pickling import HoldsFunctions
+
+if TYPE_CHECKING:
+    from pymc import Model
+
+Definition = Callable[[ModuleType, Named], None]
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(HoldsFunctions):
     """`define(pm, data)` adds the variables to a PyMC model, given `data` as tensors.
 
-    Free variables and deterministics must be scalars. Problems with equal `structure` must differ in
-    their data alone, for they share one graph.
+    Problems with equal `structure` must differ in their data alone, for they share one graph.
     """
 
     structure: str
-    define: Callable[[Any, SimpleNamespace], None]
-    data: Mapping[str, Any]
+    define: Definition
+    data: Mapping[str, ArrayLike]
+    is_ours: bool = True  # a user's code can change between runs, so its graph is not kept on disk
+    backend: str = "auto"
 
-    def pymc_model(self, swappable: bool = False) -> Any:
+    def on(self, backend: str) -> "Problem":
+        return self if backend == self.backend else replace(self, backend=backend)
+
+    def pymc_model(self, swappable: bool = False) -> "Model":
         """Users get the data as constants: PyMC's posterior predictive redraws any prior that reads `pm.Data`."""
         with quiet_libraries():
             import pymc as pm
@@ -36,34 +50,28 @@ class Problem:
             data = {
                 name: pm.Data(name, x) if swappable else pt.constant(x, dtype="float64") for name, x in arrays.items()
             }
-            self.define(pm, SimpleNamespace(**data))
+            self.define(pm, Named(**data))
         return model
 
     @cached_property
-    def graph(self) -> Graph:
-        return graph_for(self.structure, lambda: self.pymc_model(swappable=True))
-
-    @property
-    def size(self) -> int:
-        return len(self.graph.inputs)
-
-    @cached_property
-    def log_prior(self) -> Tape:
-        return record(self.graph, self.data, [[self.graph.log_prior]])
+    def density(self) -> LogDensity:
+        if self.backend != "pymc":
+            try:
+                return TapeDensity(graph_for(self.structure, lambda: self.pymc_model(True), self.is_ours), self.data)
+            except BackendUnavailable as error:
+                if self.backend == "tape":
+                    raise InputError(f"`backend='tape'` cannot run this model: {error}. Leave it out.") from error
+        return self._in_pymc
 
     @cached_property
-    def log_likelihood(self) -> Tape:
-        return record(self.graph, self.data, [[self.graph.log_likelihood]])
+    def _in_pymc(self) -> LogDensity:
+        with quiet_libraries():
+            from bayes_srm.inference.pymc_density import PyMCDensity
 
-    @cached_property
-    def log_density(self) -> Tape:
-        return record(self.graph, self.data, [[self.graph.log_prior, self.graph.log_likelihood]])
+            return PyMCDensity(self.pymc_model())
 
-    @cached_property
-    def _variables(self) -> Tape:
-        return record(self.graph, self.data, [[position] for position in self.graph.variables.values()])
-
-    def variables(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """The model's named variables at unconstrained `points`, whose last axis runs over the inputs."""
-        columns = self._variables.at(points.reshape(-1, self.size)).T
-        return dict(zip(self.graph.variables, columns.reshape(len(columns), *points.shape[:-1]), strict=True))
+    def run_nuts(self, centre: np.ndarray, settings: Settings, seed: int) -> Chains:
+        try:
+            return self.density.run_nuts(centre, settings, seed)
+        except BackendUnavailable:  # both backends use PyMC's own unconstrained scale, so they can share the work
+            return self._in_pymc.run_nuts(centre, settings, seed)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,7 +29,20 @@ def raw_moment(initial: np.ndarray, generator: np.ndarray, order: int) -> np.nda
 
 @dataclass(frozen=True, eq=False)
 class PhaseType:
-    """`initial[i]` is the chance of starting in phase i; `generator` holds the rates between phases."""
+    """The time until a finite Markov chain is absorbed, with the methods of a SciPy distribution.
+
+    Parameters
+    ----------
+    initial : array
+        The chance of starting in each phase.
+    generator : matrix
+        The rates between phases, for each unit of time. What a row lacks to sum to 0 is its rate of absorption.
+
+    Examples
+    --------
+    >>> srm.PhaseType([1, 0], [[-2, 2], [0, -2]]).mean()
+    1.0
+    """
 
     initial: np.ndarray
     generator: np.ndarray
@@ -70,7 +82,7 @@ class PhaseType:
         full = np.column_stack([self.generator, self.exit_rates])
         return Layout.of(self.phases, np.argwhere(full > 0)), full[full > 0]
 
-    def _log_curve(self, row: int, time: ArrayLike, before_zero: float) -> Any:
+    def _log_curve(self, row: int, time: ArrayLike, before_zero: float) -> np.ndarray:
         times = np.asarray(time, float)
         out = np.where(times < 0, before_zero, np.where(np.isnan(times), np.nan, -np.inf))
         inside = (times >= 0) & (times * -self.generator.diagonal().min() < 1e17)
@@ -79,22 +91,22 @@ class PhaseType:
         out[inside] = layout.log_curves(self.initial, rates, distinct)[row, 0, place]
         return out[()]
 
-    def logsf(self, time: ArrayLike) -> Any:
+    def logsf(self, time: ArrayLike) -> np.ndarray:
         return self._log_curve(0, time, 0.0)
 
-    def logpdf(self, time: ArrayLike) -> Any:
+    def logpdf(self, time: ArrayLike) -> np.ndarray:
         return self._log_curve(1, time, -np.inf)
 
-    def sf(self, time: ArrayLike) -> Any:
+    def sf(self, time: ArrayLike) -> np.ndarray:
         return np.exp(self.logsf(time))
 
-    def cdf(self, time: ArrayLike) -> Any:
+    def cdf(self, time: ArrayLike) -> np.ndarray:
         return 0.0 - np.expm1(self.logsf(time))
 
-    def pdf(self, time: ArrayLike) -> Any:
+    def pdf(self, time: ArrayLike) -> np.ndarray:
         return np.exp(self.logpdf(time))
 
-    def ppf(self, probability: ArrayLike) -> Any:
+    def ppf(self, probability: ArrayLike) -> np.ndarray:
         """Quantiles, by bisection of the logarithm of time."""
         wanted = np.asarray(probability, float)
         if not ((wanted >= 0) & (wanted <= 1)).all():

@@ -271,32 +271,3 @@ def sweep(
         for e in range(rates.size):
             move_pull[e] = move_pull[e] / fastest + (exit_pull[sources[e]] if targets[e] == phases else 0.0)
     return out, initial_pull, move_pull
-
-
-@kernel
-def phases_at(initial: Array, rates: Array, sources: Array, targets: Array, ages: Array) -> Array:
-    """For each age, the distribution of the phase given that absorption has not happened yet."""
-    phases = initial.size
-    fastest, _, chain = uniformise(phases, rates, sources, targets)
-    out, vector, factors = np.zeros((ages.size, phases)), np.empty(phases), np.empty(phases)
-    most = 0.0
-    for age in ages:
-        most = max(most, fastest * age)
-    rungs, row_logs, _ = _ladder(chain, int(math.log2(min(most, MAX_JUMPS) / BLOCK + 1)) + 2)
-    for k in range(ages.size):
-        anchor, jumps = divmod(min(fastest * ages[k], MAX_JUMPS), BLOCK)
-        powers, weight, total = _powers(initial, chain, jumps), 1.0, 0.0
-        for n in range(len(powers)):
-            for i in range(phases):
-                out[k, i] += weight * powers[n, i]
-            weight *= jumps / (n + 1)
-        for j in range(len(rungs)):
-            if int(anchor) >> j & 1:
-                for i in range(phases):
-                    vector[i] = out[k, i]
-                _advance(vector, rungs[j], row_logs[j], out[k], factors)
-        for i in range(phases):
-            total += out[k, i]
-        for i in range(phases):
-            out[k, i] /= total
-    return out

@@ -1,10 +1,10 @@
 """The phase-type distribution as a variable in users' own PyMC models."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
+from pytensor.tensor import TensorVariable as Symbol
 
 from bayes_srm.errors import InputError
 from bayes_srm.phasetype.distribution import PhaseType
@@ -13,13 +13,40 @@ from bayes_srm.phasetype.op import log_curves
 
 
 def phase_type_variable(
-    name: str, initial: Any, generator: Any, *, censored: Any = False, phases: int | None = None, **kwargs: Any
-) -> Any:
+    name: str,
+    initial: ArrayLike | Symbol,
+    generator: ArrayLike | Symbol,
+    *,
+    censored: ArrayLike = False,
+    phases: int | None = None,
+    **kwargs: object,
+) -> Symbol:
     """Add phase-type durations to the PyMC model in context.
 
-    Where `censored` is true the observed value is only a lower bound, and contributes the survival
-    function. Predictive draws are whole durations. `phases` is needed only if PyTensor cannot tell the
-    length of `initial`. Other arguments (`observed`, `shape`, `dims`) go to `pm.CustomDist`.
+    Parameters
+    ----------
+    name : str
+        Of the variable.
+    initial, generator : tensor
+        As in `PhaseType`, with rates in the unit of the durations.
+    censored : array of bool
+        Where the observed value is only a lower bound. Predictive draws are whole durations.
+    phases : int, optional
+        Needed only if PyTensor cannot tell the length of `initial`.
+    **kwargs
+        `observed`, `shape` and `dims` go to `pm.CustomDist`.
+
+    Returns
+    -------
+    TensorVariable
+        Its log density has an exact gradient.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> with pm.Model():
+    ...     srm.phase_type_variable("repair", [1.0], -pm.LogNormal("rate") * np.eye(1), observed=[0.5, 2.0]).name
+    'repair'
     """
     initial, generator = pt.as_tensor(initial), pt.as_tensor(generator)
     if (initial.ndim, generator.ndim) != (1, 2):
@@ -29,7 +56,7 @@ def phase_type_variable(
         raise InputError("The length of `initial` is not known yet. Pass it as `phases`.")
     layout = Layout.general(phases)
 
-    def curves(value: Any, start: Any, matrix: Any) -> tuple[Any, Any]:
+    def curves(value: Symbol, start: Symbol, matrix: Symbol) -> tuple[Symbol, Symbol]:
         # PyMC pads parameters with leading axes, to broadcast against the value.
         start, matrix = start.reshape((phases,)), matrix.reshape((phases, phases))
         full = pt.concatenate([matrix, -matrix.sum(1, keepdims=True)], axis=1)
@@ -44,18 +71,23 @@ def phase_type_variable(
         )
         return log_survival, pt.switch(value < 0, -np.inf, log_density)
 
-    def logp(value: Any, start: Any, matrix: Any) -> Any:
+    def logp(value: Symbol, start: Symbol, matrix: Symbol) -> Symbol:
         return pt.switch(pt.as_tensor(censored), *curves(value, start, matrix))
 
-    def logcdf(value: Any, start: Any, matrix: Any) -> Any:
+    def logcdf(value: Symbol, start: Symbol, matrix: Symbol) -> Symbol:
         return pt.log1mexp(curves(value, start, matrix)[0])
 
-    def random(start: np.ndarray, matrix: np.ndarray, rng: Any = None, size: Any = None) -> np.ndarray:
+    def random(
+        start: np.ndarray,
+        matrix: np.ndarray,
+        rng: np.random.Generator | None = None,
+        size: tuple[int, ...] | None = None,
+    ) -> np.ndarray:
         shape = tuple(() if size is None else size)
         distribution = PhaseType(start.reshape(phases), matrix.reshape(phases, phases))
         return distribution.rvs(int(np.prod(shape)), rng).reshape(shape)
 
-    def support_point(variable: Any, size: Any, start: Any, matrix: Any) -> Any:
+    def support_point(variable: Symbol, size: Symbol, start: Symbol, matrix: Symbol) -> Symbol:
         return pt.ones_like(variable) * (-1 / pt.diagonal(matrix.reshape((phases, phases)))).mean()
 
     if "observed" not in kwargs:

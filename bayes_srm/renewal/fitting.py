@@ -1,24 +1,28 @@
 """Fit the alternating renewal model, by Bayes and by maximum likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_srm.errors import InputError
+from bayes_srm.inference.maths import Named, Tensor
 from bayes_srm.inference.observed import observe
 from bayes_srm.inference.optimise import Optimum, maximise_likelihood
 from bayes_srm.inference.posterior import Posterior, sample
 from bayes_srm.inference.priors import Z90, Prior, lognormal
 from bayes_srm.inference.problem import Problem
 from bayes_srm.intervals import Interval, band, interval
+from bayes_srm.pickling import WithoutCaches
 from bayes_srm.renewal.model import CURVES, AlternatingRenewal, cycle_log_density
 from bayes_srm.seeds import generator
 
 if TYPE_CHECKING:
     import pandas as pd
+    from pymc import Model
 
 PARAMETERS = ("failure_rate", "repair_rate", "batch_p")
 # Rates are sampled with the mean cycle as the unit of time.
@@ -27,8 +31,8 @@ SEPARATE_PRIORS = {"scaled_failure_rate": lognormal(2, 2), "scaled_recovery_rate
 
 
 @dataclass(frozen=True, eq=False)
-class RenewalFit:
-    problem: Problem
+class RenewalFit(WithoutCaches):
+    problem: Problem = field(repr=False)
     optimum: Optimum
     posterior: Posterior | None
     assumptions: tuple[str, ...]
@@ -74,7 +78,7 @@ class RenewalFit:
         return self.posterior.variables
 
     @cached_property
-    def pymc_model(self) -> Any:
+    def pymc_model(self) -> "Model":
         return self.problem.pymc_model()
 
     def bands(self, times: ArrayLike) -> "pd.DataFrame":
@@ -100,10 +104,34 @@ def fit_renewal(
     method: str = "bayes",
     seed: int | None = None,
 ) -> RenewalFit:
-    """From `cycles`, or from `up` and `down` times, with the `batch` sizes if they were recorded.
+    """Fit the alternating renewal model. Rates come out in the unit of the times given.
 
-    Without batch sizes, `batch_p` must be given. Cycle lengths do not say which of "failure" and "repair"
-    is the `faster`. The method "bayes" finds the MLE too.
+    Parameters
+    ----------
+    cycles : array, optional
+        The lengths of whole cycles.
+    up, down : array, optional
+        Or the two parts of each.
+    batch : array, optional
+        The faults behind each down time.
+    batch_p : float, optional
+        Needed without `batch`.
+    faster : {"repair", "failure"}
+        Cycle lengths alone do not say which is.
+    method : {"bayes", "mle"}
+        Bayes finds the MLE too.
+    seed : int, optional
+        The same seed gives the same result on one machine.
+
+    Returns
+    -------
+    RenewalFit
+        With `mle`, `confidence_intervals`, `intervals` and `bands(times)`.
+
+    Examples
+    --------
+    >>> round(srm.fit_renewal(up=[3, 5], down=[1, 1], batch_p=1, method="mle").mle.failure_rate, 3)
+    0.25
     """
     if method not in ("bayes", "mle") or faster not in ("failure", "repair"):
         raise InputError("`method` must be bayes or mle, and `faster` must be failure or repair.")
@@ -120,7 +148,7 @@ def fit_renewal(
     else:
         raise InputError("Give cycle lengths with `batch_p`, or both up times and down times.")
     posterior = sample(problem, generator(seed)) if method == "bayes" else None
-    return RenewalFit(problem, maximise_likelihood(problem, 4), posterior, tuple(assumptions))
+    return RenewalFit(problem, maximise_likelihood(problem.density, 4), posterior, tuple(assumptions))
 
 
 def _positive(values: ArrayLike, name: str) -> np.ndarray:
@@ -132,7 +160,7 @@ def _positive(values: ArrayLike, name: str) -> np.ndarray:
     return array
 
 
-def _report(pm: Any, failure_rate: Any, recovery_rate: Any, p: Any) -> Any:
+def _report(pm: ModuleType, failure_rate: Tensor, recovery_rate: Tensor, p: Tensor) -> Tensor:
     pm.Deterministic("failure_rate", failure_rate)
     return pm.Deterministic("repair_rate", recovery_rate / p)
 
@@ -140,7 +168,7 @@ def _report(pm: Any, failure_rate: Any, recovery_rate: Any, p: Any) -> Any:
 def cycles_problem(cycles: np.ndarray, batch_p: float, faster: str, unit: float | None = None) -> Problem:
     """The mean is well determined and its split into two stages is not, so those are what is sampled."""
 
-    def define(pm: Any, data: Any) -> None:
+    def define(pm: ModuleType, data: Named) -> None:
         rate, balance = (prior.variable(pm, name) for name, prior in CYCLE_PRIORS.items())
         slower, quicker = rate / (1 - balance / 2) / data.unit, rate / (balance / 2) / data.unit
         rates = (slower, quicker) if faster == "repair" else (quicker, slower)
@@ -159,9 +187,9 @@ def cycles_problem(cycles: np.ndarray, batch_p: float, faster: str, unit: float 
 
 
 def separate_problem(
-    up: np.ndarray, down: np.ndarray, batch: Any, batch_p: float | None, unit: float | None = None
+    up: np.ndarray, down: np.ndarray, batch: ArrayLike | None, batch_p: float | None, unit: float | None = None
 ) -> Problem:
-    data = {"observed_up": up, "observed_down": down, "unit": unit or up.mean() + down.mean()}
+    data: dict[str, Any] = {"observed_up": up, "observed_down": down, "unit": unit or up.mean() + down.mean()}
     if batch is None:
         data["given_p"] = batch_p
     else:
@@ -169,7 +197,7 @@ def separate_problem(
         if sizes.shape != down.shape or (sizes % 1).any():
             raise InputError("Give a whole number of faults, 1 or more, as the batch size of each down time.")
 
-    def define(pm: Any, data: Any) -> None:
+    def define(pm: ModuleType, data: Named) -> None:
         failure, recovery = (prior.variable(pm, name) / data.unit for name, prior in SEPARATE_PRIORS.items())
         p = pm.Deterministic("batch_p", data.given_p * 1.0) if batch is None else pm.Beta("batch_p", 1, 1)
         repair = _report(pm, failure, recovery, p)

@@ -1,13 +1,13 @@
 """The paper's three large-sample tests of given rates, and their power."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from bayes_srm.errors import InputError
-from bayes_srm.renewal.model import AlternatingRenewal
+from bayes_srm.renewal.model import AlternatingRenewal, Values
 
 # Z2 as printed compares the last renewal with t. That gap stays bounded, so the test never rejects.
 TESTS = ("z1", "z2", "z3", "z2_as_printed")
@@ -18,7 +18,7 @@ class TestResult(NamedTuple):
     p_value: float
 
 
-def _moments(test: str, system: AlternatingRenewal, null: AlternatingRenewal, time: float) -> tuple[Any, Any]:
+def _moments(test: str, system: AlternatingRenewal, null: AlternatingRenewal, time: float) -> tuple[Values, Values]:
     """The large-sample mean and standard deviation of a test's quantity, if `system` is the truth."""
     mean, variance = system.cycle_mean, system.cycle_variance
     if test == "z1":  # N(t)
@@ -32,7 +32,29 @@ def _moments(test: str, system: AlternatingRenewal, null: AlternatingRenewal, ti
 def renewal_tests(
     null: AlternatingRenewal, cycles: ArrayLike, down: ArrayLike | None = None, time: float | None = None
 ) -> dict[str, TestResult]:
-    """Test `null` on the cycles complete by `time` (by default, all). Z3 needs their `down` times."""
+    """Run the large-sample tests of given rates.
+
+    Parameters
+    ----------
+    null : AlternatingRenewal
+        The rates to test.
+    cycles : array
+        Their lengths, in the unit of those rates.
+    down : array, optional
+        The down time in each, which Z3 needs.
+    time : float, optional
+        Only the cycles complete by then count; by default, all.
+
+    Returns
+    -------
+    dict
+        The `statistic` and `p_value` of "z1", "z2", "z3" and "z2_as_printed".
+
+    Examples
+    --------
+    >>> srm.renewal_tests(srm.AlternatingRenewal(2, 2), [1.0] * 50)["z1"].p_value
+    1.0
+    """
     ends = np.cumsum(np.asarray(cycles, float))
     time = float(ends[-1]) if time is None else time
     count = int(np.searchsorted(ends, time, "right"))
@@ -51,8 +73,33 @@ def renewal_tests(
 
 def renewal_power(
     test: str, null: AlternatingRenewal, truth: AlternatingRenewal, time: float, level: float = 0.05
-) -> Any:
-    """The chance that a two-sided test rejects `null` after `time`."""
+) -> Values:
+    """Give the chance that a two-sided test rejects the rates tested.
+
+    Parameters
+    ----------
+    test : {"z1", "z2", "z3", "z2_as_printed"}
+        Which one.
+    null : AlternatingRenewal
+        The rates to test.
+    truth : AlternatingRenewal
+        The real rates.
+    time : float
+        How long the system is watched, in their unit.
+    level : float
+        Of significance.
+
+    Returns
+    -------
+    float
+        Or an array, for arrays of rates.
+
+    Examples
+    --------
+    >>> same = srm.AlternatingRenewal(4, 4)
+    >>> round(float(srm.renewal_power("z3", same, same, 35)), 2)
+    0.05
+    """
     if test not in TESTS:
         raise InputError(f"There is no test {test!r}. Use {', '.join(TESTS)}.")
     centre, deviation = _moments(test.removesuffix("_as_printed"), null, null, time)

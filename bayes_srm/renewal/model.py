@@ -5,12 +5,16 @@ with the recovery rate ν = μp.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.errors import InputError
+from bayes_srm.inference.maths import Maths, Operand, Tensor
 from bayes_srm.seeds import generator
+
+Values = float | np.ndarray
 
 
 class Cycles(NamedTuple):
@@ -21,11 +25,28 @@ class Cycles(NamedTuple):
 
 @dataclass(frozen=True)
 class AlternatingRenewal:
-    """The parameters may be arrays of draws, which broadcast against the times asked about. It starts up."""
+    """A system that is up, then down for repair, and so on. It starts up.
 
-    failure_rate: Any
-    repair_rate: Any
-    batch_p: Any = 1.0
+    The parameters may be arrays of draws, which broadcast against the times asked about.
+
+    Parameters
+    ----------
+    failure_rate : float
+        For each unit of time while it is up.
+    repair_rate : float
+        Of each fault, in the same unit.
+    batch_p : float
+        A failure exposes 1 / `batch_p` faults on average.
+
+    Examples
+    --------
+    >>> round(float(srm.AlternatingRenewal(4, 4, 0.9).expected_cycles(35)), 2)
+    66.07
+    """
+
+    failure_rate: Values
+    repair_rate: Values
+    batch_p: Values = 1.0
 
     def __post_init__(self) -> None:
         for name, most in (("failure_rate", 1e100), ("repair_rate", 1e100), ("batch_p", 1)):
@@ -34,35 +55,35 @@ class AlternatingRenewal:
                 raise InputError(f"`{name}` must be a number above 0{limit}.")
 
     @property
-    def recovery_rate(self) -> Any:
+    def recovery_rate(self) -> Values:
         return self.repair_rate * self.batch_p
 
     @property
-    def total_rate(self) -> Any:
+    def total_rate(self) -> Values:
         return self.failure_rate + self.recovery_rate
 
     @property
-    def cycle_mean(self) -> Any:
+    def cycle_mean(self) -> Values:
         return 1 / self.failure_rate + 1 / self.recovery_rate
 
     @property
-    def cycle_variance(self) -> Any:
+    def cycle_variance(self) -> Values:
         return self.failure_rate**-2.0 + self.recovery_rate**-2.0
 
-    def _settled(self, time: Any) -> Any:
+    def _settled(self, time: ArrayLike) -> Values:
         return -np.expm1(-self.total_rate * np.asarray(time))
 
-    def expected_cycles(self, time: Any) -> Any:
+    def expected_cycles(self, time: ArrayLike) -> Values:
         """The renewal function. The paper's equation 8 lacks the term that grows with time."""
         return (np.asarray(time) - self._settled(time) / self.total_rate) / self.cycle_mean
 
-    def renewal_density(self, time: Any) -> Any:
+    def renewal_density(self, time: ArrayLike) -> Values:
         return self._settled(time) / self.cycle_mean
 
-    def reliability(self, time: Any) -> Any:
+    def reliability(self, time: ArrayLike) -> Values:
         return np.exp(-self.failure_rate * np.asarray(time))
 
-    def availability(self, time: Any) -> Any:
+    def availability(self, time: ArrayLike) -> Values:
         return 1 - self.failure_rate / self.total_rate * self._settled(time)
 
     def simulate(self, cycles: int, seed: int | None = None) -> Cycles:
@@ -74,7 +95,7 @@ class AlternatingRenewal:
 CURVES = ("expected_cycles", "renewal_density", "reliability", "availability")
 
 
-def cycle_log_density(xp: Any, length: Any, slower: Any, excess: Any) -> Any:
+def cycle_log_density(xp: Maths, length: Tensor, slower: Operand, excess: Operand) -> Tensor:
     """The hypoexponential with rates `slower` and `slower + excess`, smooth down to an excess of 0."""
     x = xp.maximum(excess * length, 1e-4)
     log_ratio = xp.where(

@@ -3,7 +3,6 @@
 import io
 import re
 from importlib.resources import files
-from typing import Any
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -30,8 +29,8 @@ def _inline_svg(result: Assessment | Prequential, name: str, description: str) -
     return Markup(drawing.replace("<svg", f'<svg role="img" aria-label="{escape(description)}"', 1))
 
 
-def _write(path: PathLike, template: str, result: Assessment | Prequential, **context: Any) -> None:
-    def shown(value: Any) -> Any:
+def _write(path: PathLike, template: str, result: Assessment | Prequential, **context: object) -> None:
+    def shown(value: object) -> str:
         return value if isinstance(value, Markup) else phrases.printable(value)
 
     loader = FunctionLoader(lambda name: (files(__package__) / "templates" / name).read_text(encoding="utf-8"))
@@ -47,7 +46,21 @@ def _write(path: PathLike, template: str, result: Assessment | Prequential, **co
 
 
 def write_report(result: Assessment, path: PathLike) -> None:
-    """Write the page to take into the release meeting."""
+    """Write the page to take into the release meeting: one HTML file that needs no network.
+
+    Parameters
+    ----------
+    result : Assessment
+        From `assess` or `load`.
+    path : path
+        An older file is replaced only when the new one is complete.
+
+    Examples
+    --------
+    >>> srm.write_report(srm.assess(srm.read("example:ohba"), models=["constant"], seed=1), "report.html")
+    >>> "Failures to come" in Path("report.html").read_text(encoding="utf-8")
+    True
+    """
     write_summary(result, summarise(result), path)
 
 

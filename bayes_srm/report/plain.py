@@ -2,17 +2,20 @@
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 from bayes_srm.files import PathLike, write_text
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def to_json(summary: Any) -> str:
+
+def to_json(summary: object) -> str:
     """What is infinite or undefined becomes null."""
     return json.dumps(_finite(summary), indent=2, allow_nan=False)
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -21,7 +24,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def write_csv(path: PathLike, table: Any) -> None:
+def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
     """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
     formula_like = ("=", "+", "-", "@", "\t", "\r")
     safe = table.map(lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(formula_like) else cell)

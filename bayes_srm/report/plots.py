@@ -1,9 +1,10 @@
 """The report's plots, each on matplotlib axes that the caller may supply."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.decisions.prequential import Prequential
@@ -18,7 +19,9 @@ from bayes_srm.report.style import (
     PURPLE,
     SERIES,
     SKY,
+    Axes,
     Clock,
+    Figure,
     fan,
     finish,
     literal,
@@ -39,17 +42,17 @@ def _past(result: Assessment) -> np.ndarray:
     return np.linspace(since, log.end, 400)
 
 
-def _failures(result: Assessment, ax: Any) -> None:
+def _failures(result: Assessment, ax: Axes) -> None:
     log, table, past = result.log, result.bands("failures"), _past(result)
     x = time_axis(ax, log, result.horizon, from_start=True)
     ax.plot(x(past - log.end), log.failures_by(past), color=INK, linewidth=1.5, label="Seen")
     fan(ax, x(table.index), table)
     ax.plot(x(table.index), table["mle"], **MLE)
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("y", integer=True)
     finish(ax, "Failures so far", None if past[0] else 0)
 
 
-def _intensity(result: Assessment, ax: Any) -> None:
+def _intensity(result: Assessment, ax: Axes) -> None:
     log, table = result.log, result.bands("intensity")
     x = time_axis(ax, log, result.horizon, from_start=True)
     grouped = log.grouped(int(np.clip(log.failures // 3, 4, 30)))
@@ -60,7 +63,7 @@ def _intensity(result: Assessment, ax: Any) -> None:
     finish(ax, f"Failures per {log.unit.removesuffix('s')}")
 
 
-def _more_testing(result: Assessment, ax: Any) -> None:
+def _more_testing(result: Assessment, ax: Axes) -> None:
     table = result.bands("more_testing")
     x = time_axis(ax, result.log, table.index[-1])
     fan(ax, x(table.index), table)
@@ -68,14 +71,14 @@ def _more_testing(result: Assessment, ax: Any) -> None:
     finish(ax, f"Failures in the {float(result.criteria.mission or result.horizon):g} {result.log.unit} after")
 
 
-def _near(table: Any, *answers: float | None) -> Any:
+def _near(table: pd.DataFrame, *answers: float | None) -> pd.DataFrame:
     """The part of a long search that holds the answers."""
     if answers[0] is None:
         return table
     return table.iloc[: max(int(np.searchsorted(table.index, 2 * max(x or 0 for x in answers))), 25) + 1]
 
 
-def _mark_answers(ax: Any, x: Clock, table: Any, times: dict[str, float | None]) -> None:
+def _mark_answers(ax: Axes, x: Clock, table: pd.DataFrame, times: dict[str, float | None]) -> None:
     """Each on its own column's curve. The MLE's diamond is the larger, so that our dot cannot hide it."""
     for column, time in times.items():
         if time is not None:
@@ -85,7 +88,7 @@ def _mark_answers(ax: Any, x: Clock, table: Any, times: dict[str, float | None])
             ax.plot(x(time), np.interp(time, table.index, table[column]), clip_on=False, **style)
 
 
-def _readiness(result: Assessment, ax: Any) -> None:
+def _readiness(result: Assessment, ax: Axes) -> None:
     ours, plug_in, wanted = result.release.time, result.mle_release.time, 100 * result.criteria.probability
     whole = result.bands("readiness") * 100
     table = _near(whole, ours, plug_in)
@@ -102,7 +105,7 @@ def _readiness(result: Assessment, ax: Any) -> None:
     finish(ax, "Chance of meeting the criteria (%)")
 
 
-def _cost(result: Assessment, ax: Any) -> None:
+def _cost(result: Assessment, ax: Axes) -> None:
     whole = result.bands("cost")
     ours, plug_in = result.release.least_cost_time, result.mle_release.least_cost_time
     table = _near(whole, ours, plug_in)
@@ -113,7 +116,7 @@ def _cost(result: Assessment, ax: Any) -> None:
     finish(ax, "Cost still to come")
 
 
-def _backlog(result: Assessment, ax: Any) -> None:
+def _backlog(result: Assessment, ax: Axes) -> None:
     log, table = result.log, result.bands("open")
     x = time_axis(ax, log, result.horizon, from_start=log.has_repairs)
     if log.has_repairs:
@@ -123,12 +126,12 @@ def _backlog(result: Assessment, ax: Any) -> None:
     if "what_if_median" in table:
         ax.plot(x(table.index), table["what_if_median"], color=GREEN, linestyle="-.", linewidth=1.8, label="What if")
         ax.plot(x(table.index), table[["what_if_lower", "what_if_upper"]], color=GREEN, linestyle=":", linewidth=1)
-    ax.yaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("y", integer=True)
     finish(ax, "Bugs open", None)
 
 
-def _probabilities(quantity: str, symbol: str) -> Callable[[Assessment, Any], None]:
-    def draw(result: Assessment, ax: Any) -> None:
+def _probabilities(quantity: str, symbol: str) -> Callable[[Assessment, Axes], None]:
+    def draw(result: Assessment, ax: Axes) -> None:
         table = result.bands(quantity)
         likely = table[table["mean"] > 0.02].index.unique("n")
         if 0 < likely.size <= FEW_COUNTS and table["mean"].loc[:, likely].groupby("time").sum().min() > 0.9:
@@ -141,7 +144,7 @@ def _probabilities(quantity: str, symbol: str) -> Callable[[Assessment, Any], No
     return draw
 
 
-def _curves_over_time(result: Assessment, ax: Any, table: Any, likely: Any) -> None:
+def _curves_over_time(result: Assessment, ax: Axes, table: pd.DataFrame, likely: pd.Index) -> None:
     x, times = time_axis(ax, result.log, result.horizon), table.index.unique("time")
     heaviest = table["mean"].groupby("n").sum().loc[likely].nlargest(len(SERIES)).index.sort_values()
     for n, colour, dashes in zip(heaviest, SERIES, ("-", "--", "-.", ":", "-"), strict=False):
@@ -150,7 +153,7 @@ def _curves_over_time(result: Assessment, ax: Any, table: Any, likely: Any) -> N
         ax.plot(x(times), rows["mean"], color=colour, linestyle=dashes, label=f"n = {n}")
 
 
-def _sections(result: Assessment, ax: Any, table: Any, quantity: str) -> None:
+def _sections(result: Assessment, ax: Axes, table: pd.DataFrame, quantity: str) -> None:
     """With many bugs, a curve for each n is a tangle, so this cuts across n at three times."""
     times, ends = table.index.unique("time"), []
     for time, colour, dashes in zip(
@@ -162,13 +165,13 @@ def _sections(result: Assessment, ax: Any, table: Any, quantity: str) -> None:
         ax.plot(rows.index, rows["mean"], color=colour, linestyle=dashes, label=label)
         ends += list(np.interp([0.005, 0.985], rows["mean"].cumsum(), rows.index))
     ax.set_xlim(min(ends) - 1, max(ends) + 1)
-    ax.xaxis.get_major_locator().set_params(integer=True)
+    ax.locator_params("x", integer=True)
     queues = result.repair is not None and result.repair.crews is not None
     ax.set_xlabel("n, bugs " + ("fixed from now on" if quantity == "fixed" else "waiting" if queues else "open"))
 
 
-def _uniformity(name: str) -> Callable[[Prequential, Any], None]:
-    def draw(check: Prequential, ax: Any) -> None:
+def _uniformity(name: str) -> Callable[[Prequential, Axes], None]:
+    def draw(check: Prequential, ax: Axes) -> None:
         values, margin = np.sort(getattr(check, name)), check.critical_distance
         ax.fill_between(
             [0, 1],
@@ -189,7 +192,7 @@ def _uniformity(name: str) -> Callable[[Prequential, Any], None]:
     return draw
 
 
-PLOTS: dict[type, dict[str, Callable[[Any, Any], None]]] = {
+PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
     Assessment: {
         "failures": _failures,
         "intensity": _intensity,
@@ -204,8 +207,28 @@ PLOTS: dict[type, dict[str, Callable[[Any, Any], None]]] = {
 }
 
 
-def plot(result: Assessment | Prequential, name: str, ax: Any = None) -> Any:
-    """Draw the plot `name` on `ax`, or on the axes of a new pyplot figure, and return the axes."""
+def plot(result: Assessment | Prequential, name: str, ax: Axes | None = None) -> Axes:
+    """Draw one of the report's plots.
+
+    Parameters
+    ----------
+    result : Assessment or Prequential
+        What to plot.
+    name : str
+        "failures", "intensity", "more_testing", "readiness", "cost", "open", "waiting" or "fixed"; or "u" or "y".
+    ax : matplotlib.axes.Axes, optional
+        By default, those of a new pyplot figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Time is in the log's unit, or in dates where it has them.
+
+    Examples
+    --------
+    >>> srm.plot(srm.assess(srm.read("example:ohba"), models=["constant"], seed=1), "intensity").get_ylabel()
+    'Failures per week'
+    """
     known = PLOTS.get(type(result), {})
     if name not in known:
         raise InputError(f"There is no plot {name!r} of this result. It has: {', '.join(known) or 'none'}.")
@@ -217,6 +240,6 @@ def plot(result: Assessment | Prequential, name: str, ax: Any = None) -> Any:
     return ax
 
 
-def figure(result: Assessment | Prequential, name: str) -> Any:
+def figure(result: Assessment | Prequential, name: str) -> Figure:
     """A figure that pyplot does not know of, so that making a report needs no display and leaves no window."""
-    return plot(result, name, new_axes()).figure
+    return cast(Figure, plot(result, name, new_axes()).figure)

@@ -4,22 +4,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_srm.data.log import FailureLog
 from bayes_srm.environment import quiet_libraries
 
 with quiet_libraries():
     from matplotlib import dates
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
 INK, GREY = "#222222", "#767676"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, INK)
-MLE = {"color": ORANGE, "linestyle": "--", "linewidth": 1.4, "label": "MLE"}
-Clock = Callable[[Any], Any]
+MLE: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.4, "label": "MLE"}
+Clock = Callable[[ArrayLike], np.ndarray]
 
 
-def new_axes() -> Any:
+def new_axes() -> Axes:
     """Narrow, so that its text is still legible when scaled to a phone."""
     return Figure(figsize=(5.2, 3.3), layout="constrained").subplots()
 
@@ -29,7 +32,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def time_axis(ax: Any, log: FailureLog, furthest: float, from_start: bool = False) -> Clock:
+def time_axis(ax: Axes, log: FailureLog, furthest: float, from_start: bool = False) -> Clock:
     """Label the x axis, and return the map to it from time since the end of the observation."""
     end = log.date(log.end)
     if end is not None and log.date(log.end + 1.2 * furthest) is not None:
@@ -41,14 +44,14 @@ def time_axis(ax: Any, log: FailureLog, furthest: float, from_start: bool = Fals
     return lambda time: np.asarray(time) + (log.end if from_start else 0)
 
 
-def fan(ax: Any, x: Any, table: Any, label: str = "Forecast") -> None:
+def fan(ax: Axes, x: np.ndarray, table: pd.DataFrame, label: str = "Forecast") -> None:
     ax.fill_between(x, table["lower"], table["upper"], color=BLUE, alpha=0.16, linewidth=0, label="90%")
     if "lower_50" in table:
         ax.fill_between(x, table["lower_50"], table["upper_50"], color=BLUE, alpha=0.3, linewidth=0, label="50%")
     ax.plot(x, table["median"], color=BLUE, linewidth=1.8, label=label)
 
 
-def finish(ax: Any, ylabel: str, bottom: float | None = 0) -> None:
+def finish(ax: Axes, ylabel: str, bottom: float | None = 0) -> None:
     ax.set_ylabel(literal(ylabel))
     ax.set_ylim(bottom=bottom)
     ax.spines[["top", "right"]].set_visible(False)

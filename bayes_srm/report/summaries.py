@@ -6,12 +6,15 @@ from dataclasses import asdict
 import numpy as np
 
 from bayes_srm.assessment.backlog import Backlog
-from bayes_srm.assessment.decision import Decision
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.backlog.repair.durations import DurationFit
+from bayes_srm.backlog.repair.fitting import Repair
 from bayes_srm.backlog.scenario import UNLIMITED
+from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.durations import as_typed
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import DURATIONS, Criteria
+from bayes_srm.decisions.decision import Decision
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import setting
@@ -110,7 +113,7 @@ def _as_typed(result: Assessment) -> Summary:
 def _forecast(result: Assessment) -> Summary:
     remaining, mission = result.remaining_faults(), float(result.criteria.mission or result.horizon)
     faults = interval(remaining.draws)._asdict() if remaining.draws.size >= 20 else dict.fromkeys(Interval._fields)
-    effort = None if result.log.effort is None else result.forecast.effort_rate * result.horizon
+    effort = None if result.log.effort is None else result.futures.planned_effort * result.horizon
     return {
         "horizon": result.horizon,
         "planned_effort": effort,
@@ -169,6 +172,25 @@ def _release(result: Assessment, data: Summary) -> Summary:
     return release
 
 
+def _crews(count: int | None) -> str:
+    return "one crew" if count == 1 else f"{count or UNLIMITED} crews"
+
+
+def _change(what_if: WhatIf) -> str:
+    parts = [_crews(what_if.crews)] if what_if.crews else []
+    return " and ".join(parts + ([f"fixes at {what_if.speed:g} times the speed"] if what_if.speed != 1 else []))
+
+
+def _reading(repair: Repair) -> str:
+    if repair.is_stalled:
+        return "No repair time could be learnt."
+    if not isinstance(repair.times, DurationFit):
+        return f"The repair time is as you stated, with {_crews(repair.crews)}."
+    if repair.crews is None:
+        return "Every open bug is taken to be in hand, so its time open is its repair time."
+    return f"Bugs wait their turn for {_crews(repair.crews)}. Repair time is the work between fixes, without the wait."
+
+
 def _outcomes(backlog: Backlog) -> Summary:
     return {
         "open_at_horizon": backlog.at_horizon()._asdict(),
@@ -181,21 +203,21 @@ def _backlog(result: Assessment, backlog: Backlog) -> Summary:
     summary = {
         "open_now": backlog.open_now,
         "crews": backlog.repair.crews or UNLIMITED,
-        "reading": backlog.repair.reading,
-        "detections": backlog.detected_by,
+        "reading": _reading(backlog.repair),
+        "detections": "growth" if result.detections is None else getattr(result.detections, "name", "renewal"),
         "median_repair_time": backlog.typical_repair_time._asdict(),
         "all_but": backlog.all_but,
         **_outcomes(backlog),
-        "draws": len(backlog.outlook.values),
-        "lost_probability": backlog.outlook.lost,
+        "draws": len(backlog.final_outlook.values),
+        "lost_probability": backlog.final_outlook.lost,
         "diagnostics": {name: asdict(diagnostics) for name, diagnostics in result.backlog_diagnostics.items()},
     }
     for quantity in ("waiting", "fixed"):
-        bands = backlog.outlook.bands(quantity).isel(time=-1, drop=True).to_dataset("statistic").to_dataframe()
+        bands = backlog.final_outlook.bands(quantity).isel(time=-1, drop=True).to_dataset("statistic").to_dataframe()
         summary[quantity] = bands[bands["mean"] > 1e-4].reset_index().to_dict("list")
     if result.what_if is not None:
         summary["what_if"] = (
-            asdict(result.what_if.what_if) | {"change": str(result.what_if.what_if)} | _outcomes(result.what_if)
+            asdict(result.what_if.what_if) | {"change": _change(result.what_if.what_if)} | _outcomes(result.what_if)
         )
         if result.what_if_release is not None:
             summary["what_if"]["release"] = _answers(result.what_if_release)

@@ -10,7 +10,11 @@ from pytest import approx
 from bayes_srm.data.reading import read
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
-needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="the real data in ../shared/data is absent")
+ABSENT = "needs the public files of docs/credits.md, which are not bundled: put them in ../shared/data"
+
+
+def needs_shared(test):
+    return pytest.mark.public_data(pytest.mark.skipif(not SHARED.is_dir(), reason=ABSENT)(test))
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,221 @@
+"""Fits and a question, and the answers that are worked out from their futures when first asked for."""
+
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from bayes_srm.assessment.backlog import Backlog
+from bayes_srm.assessment.question import Question
+from bayes_srm.backlog.repair.durations import DurationFit
+from bayes_srm.backlog.repair.fitting import Repair, by_point_estimate
+from bayes_srm.backlog.what_if import WhatIf
+from bayes_srm.data.log import FailureLog
+from bayes_srm.data.trend import is_slowing
+from bayes_srm.decisions.checks import PoissonCheck, PredictiveCheck, check_poisson, predictive_checks
+from bayes_srm.decisions.criteria import Criteria, positive_duration
+from bayes_srm.decisions.decision import Decision
+from bayes_srm.errors import InputError
+from bayes_srm.futures.failures import FailurePaths, Remaining
+from bayes_srm.futures.futures import Futures
+from bayes_srm.futures.renewals import RenewalPaths, gaps_between_detections
+from bayes_srm.futures.repairs import RepairPaths
+from bayes_srm.growth.by_mle import fit_by_mle
+from bayes_srm.growth.results import BayesFit, Fit
+from bayes_srm.inference.diagnostics import Diagnostics
+
+Duration = float | str
+MAX_ROWS, GROUPS = 2000, 480
+
+
+def as_fitted(log: FailureLog) -> FailureLog:
+    """On the effort clock, and grouped where more rows would add only cost."""
+    clock = log.on_effort_clock()
+    return clock if clock.times.size <= MAX_ROWS else clock.grouped(GROUPS)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Answers:
+    """Durations are in the log's unit, or written like "30d", and count from the end of the observation."""
+
+    log: FailureLog
+    fits: tuple[BayesFit, ...]  # the heaviest first
+    weights: np.ndarray
+    seed: int
+    question: Question
+    repair: Repair | None = None
+    detections: BayesFit | DurationFit | None = None
+    notes: tuple[str, ...] = ()  # warnings raised while fitting
+    provenance: dict[str, str] = field(default_factory=dict)  # the command and the versions that made the draws
+    known_mle_fits: list[Fit] = field(default_factory=list)  # filled once, and shared with `ask`'s results
+
+    def __post_init__(self) -> None:
+        asked = self.asked
+        if self.repair is None and (asked.criteria.max_open is not None or asked.what_if != WhatIf()):
+            raise InputError(
+                f"{self.log.source}: `max_open` and `what_if` need a backlog. Use a file with closing times, or give "
+                "`repair_time` and `open_bugs`."
+            )
+
+    def ask(self, **changes: Any) -> Self:
+        """Put another question to the same futures, without sampling again.
+
+        Parameters
+        ----------
+        **changes
+            Any of `horizon`, `criteria`, `planned_effort`, `what_if`, `all_but`, `faults` and `accept`, as in `assess`.
+        """
+        known = [field.name for field in fields(Question)]
+        if unknown := sorted(set(changes) - set(known)):
+            raise InputError(f"{unknown[0]!r} cannot change without fitting again. These can: {', '.join(known)}.")
+        other = replace(self, question=replace(self.question, **changes))
+        vars(other)["_unplanned"] = self._unplanned
+        return other
+
+    @cached_property
+    def asked(self) -> Question:
+        return self.question.settled(self.log)
+
+    @property
+    def horizon(self) -> float:
+        return float(self.asked.horizon or 0)
+
+    @property
+    def criteria(self) -> Criteria:
+        return self.asked.criteria
+
+    @property
+    def noise(self) -> str:
+        return self.fits[0].model.noise_name
+
+    @cached_property
+    def _unplanned(self) -> Futures:
+        """All that does not depend on the question."""
+        repairs = RepairPaths(self.repair, self.log.end, self.seed) if self.repair else None
+        detections: FailurePaths | RenewalPaths | None = None
+        if isinstance(self.detections, DurationFit):
+            detections = RenewalPaths(self.detections, gaps_between_detections(self.log)[-1], None, self.seed)
+        elif self.detections:
+            # Another seed, or these draws would share their luck with the failures'.
+            detections = FailurePaths((self.detections,), np.ones(1), self.seed ^ 1)
+        effort = self.fits[0].log.end / self.log.end
+        return Futures(FailurePaths(self.fits, self.weights, self.seed), repairs, detections, effort, effort)
+
+    @cached_property
+    def futures(self) -> Futures:
+        futures, asked = self._unplanned, self.asked
+        if isinstance(futures.detections, RenewalPaths) and asked.faults is not None:
+            futures = replace(futures, detections=replace(futures.detections, faults=asked.faults))
+        planned = asked.planned_effort
+        return futures if planned is None else replace(futures, planned_effort=planned / self.horizon)
+
+    def futures_of(self, fit: Fit) -> Futures:
+        """If that one fit were the truth."""
+        return replace(self.futures, failures=FailurePaths((fit,), np.ones(1), self.seed), detections=None)
+
+    def _length(self, written: Duration, name: str) -> float:
+        return 0.0 if written == 0 else positive_duration(written, self.log.unit, name)
+
+    def new_failures(self, horizon: Duration | None = None) -> np.ndarray:
+        """Predictive draws of the failures in the next `horizon`. Draw i is the same future at every horizon."""
+        return self.futures.new_failures(self.horizon if horizon is None else self._length(horizon, "`horizon`"))[:, 0]
+
+    def intensity(self, after: Duration = 0) -> np.ndarray:
+        """Draws of the failures for each unit of time, `after` so long."""
+        return self.futures.intensity(self._length(after, "`after`"))[:, 0]
+
+    def reliability(self, mission: Duration, after: Duration = 0) -> float:
+        """The chance of no failure in `mission`, if testing goes on for `after` first."""
+        release = np.array([self._length(after, "`after`")])
+        return float(np.mean(self.futures.before_and_after(release, self._length(mission, "`mission`"))[1] == 0))
+
+    def time_to_next_failure(self) -> np.ndarray:
+        """Predictive draws, in the log's unit; infinite where none comes within a hundred spans."""
+        return self.futures.time_to_next_failure()
+
+    def remaining_faults(self) -> Remaining:
+        """`draws` under the models in which faults run out, and the `weight` of those models."""
+        return self.futures.failures.remaining()
+
+    @property
+    def total_is_bounded(self) -> bool:
+        return bool(self.weights @ [fit.total_is_bounded for fit in self.fits] > 0.95)
+
+    @cached_property
+    def backlog(self) -> Backlog | None:
+        repairs = self.futures.repairs
+        return Backlog(self.futures, repairs, self.horizon, self.asked.all_but) if repairs else None
+
+    @cached_property
+    def what_if(self) -> Backlog | None:
+        """The backlog under the change that was asked about."""
+        if self.backlog is None or self.asked.what_if == WhatIf():
+            return None
+        return replace(self.backlog, futures=replace(self.futures, what_if=self.asked.what_if))
+
+    @cached_property
+    def release(self) -> Decision:
+        return Decision(self.futures, self.criteria, self.horizon)
+
+    @cached_property
+    def what_if_release(self) -> Decision | None:
+        if self.what_if is None or self.criteria.max_open is None:
+            return None
+        return replace(self.release, futures=self.what_if.futures)
+
+    @property
+    def mle_fits(self) -> list[Fit]:
+        """For each of `fits`, the same model under Poisson noise by maximum likelihood."""
+        if not self.known_mle_fits:
+            self.known_mle_fits.extend([fit_by_mle(fit.model.with_noise("poisson"), fit.log, 3) for fit in self.fits])
+        return self.known_mle_fits
+
+    @property
+    def best_mle(self) -> Fit:
+        return min(self.mle_fits, key=lambda fit: fit.aic)
+
+    @cached_property
+    def mle_release(self) -> Decision:
+        """What a point-estimate tool would answer: the best model by AIC, taken as the truth."""
+        repairs = self.futures.repairs
+        repairs = replace(repairs, repair=by_point_estimate(repairs.repair, self.log)) if repairs else None
+        return replace(self.release, futures=replace(self.futures_of(self.best_mle), repairs=repairs))
+
+    @cached_property
+    def sign_of_growth(self) -> bool:
+        return is_slowing(self.log)
+
+    @property
+    def status(self) -> str:
+        if not self.criteria.has_limits:
+            return "no_criteria"
+        if self.release.time is not None:
+            return "later" if self.release.time else "met_now"
+        limits = self.release.readiness
+        only_backlog = limits and all(
+            limits.earliest(name) is not None for name in limits.chances if name != "max_open"
+        )
+        return "not_within_horizon" if self.sign_of_growth or only_backlog else "no_sign_of_growth"
+
+    @cached_property
+    def under_other_priors(self) -> dict[str, Decision]:
+        return {shift: self.release.under_priors(shift) for shift in ("narrower", "wider")}
+
+    @property
+    def prior_decides(self) -> bool:
+        narrower, wider = self.under_other_priors.values()
+        return bool(narrower.differs_from(wider))
+
+    @cached_property
+    def poisson_check(self) -> PoissonCheck | None:
+        return check_poisson(self.best_mle, self.seed)
+
+    @cached_property
+    def predictive_checks(self) -> list[PredictiveCheck]:
+        return predictive_checks(self.futures.failures)
+
+    @property
+    def backlog_diagnostics(self) -> dict[str, Diagnostics]:
+        detections = {"detection stream": self.detections.posterior.diagnostics} if self.detections else {}
+        return (self.repair.diagnostics if self.repair else {}) | detections

@@ -1,0 +1,1 @@
+"""Learning the repair: its time, and how the pace of fixing drifts."""

@@ -1,0 +1,97 @@
+"""Follow each bug through the queue.
+
+The chain sums over when bugs are detected, and so forgets how an open bug is tied to the failures still to come.
+Here each future keeps its own detections. A bug's repair depends on its key alone, whatever times are asked about.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_srm.backlog.scenario import Scenario
+from bayes_srm.counters import child, uniform
+from bayes_srm.jit import kernel, leaf_kernel
+
+Array = np.ndarray
+
+
+class Arrivals(NamedTuple):
+    """Those of draw d are `times[bounds[d] : bounds[d + 1]]`."""
+
+    times: Array
+    bounds: Array
+
+
+@leaf_kernel
+def phase_type_time(start: Array, generator: Array, key: np.uint64) -> float:
+    chance, phase, drawn, elapsed = uniform(key, 0), 0, 1, 0.0
+    while phase < start.size - 1 and chance >= start[phase]:
+        chance, phase = chance - start[phase], phase + 1
+    while phase < start.size:
+        leaving = -generator[phase, phase]
+        elapsed -= math.log(uniform(key, drawn)) / leaving
+        chance, target, drawn = uniform(key, drawn + 1) * leaving, 0, drawn + 2
+        while target < start.size and (target == phase or chance >= generator[phase, target]):
+            chance, target = chance - max(generator[phase, target], 0.0), target + 1
+        phase = target
+    return elapsed
+
+
+@leaf_kernel
+def _below(ascending: Array, value: float) -> int:
+    low, high = 0, ascending.size
+    while low < high:
+        middle = (low + high) >> 1
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
+@kernel
+def _tally_fixes(
+    keys: Array,
+    bugs: tuple[Array, Array, int, Array, Array],
+    steps: tuple[Array, Array, Array],
+    chain: Array,
+    free: Array,
+    due: Array,
+    out: Array,
+) -> None:
+    """On the clock of work done, repair runs at a steady speed. With no crews in `free`, no bug waits."""
+    (under_way, initial, known, times, bounds), (edges, work, starts) = bugs, steps
+    for draw in range(keys.size):
+        for bug in range(known + bounds[draw + 1] - bounds[draw]):
+            ready, start = 0.0, under_way[draw, bug] if bug < under_way.shape[1] else initial[draw]
+            if bug >= known:
+                time = times[bounds[draw] + bug - known]
+                k = min(max(_below(edges, time) - 1, 0), edges.size - 2)
+                ready = work[draw, k] + (work[draw, k + 1] - work[draw, k]) * (time - edges[k]) / (
+                    edges[k + 1] - edges[k]
+                )
+                start = starts[draw, k]
+                # Work may stand still, but no bug is fixed before it comes.
+                ready *= 1 + 1e-12
+            done, crew = phase_type_time(start, chain[draw], child(keys[draw], bug)), 0
+            for other in range(free.shape[1]):
+                crew = other if free[draw, other] < free[draw, crew] else crew
+            if free.shape[1]:
+                done = free[draw, crew] = done + max(ready, free[draw, crew])
+            else:
+                done += ready
+            out[draw, _below(due[draw], done)] += 1
+
+
+def fixed_by(scenario: Scenario, arrivals: Arrivals, keys: Array, times: Array) -> Array:
+    """For each draw, the bugs fixed by each of the ascending `times`. With crews, each draw's arrivals must ascend."""
+    repair, edges, draws = scenario.repair, scenario.edges, len(scenario)
+    work = np.insert((scenario.speeds * np.diff(edges)).cumsum(1), 0, 0, axis=1)
+    step = (np.searchsorted(edges, times) - 1).clip(0, edges.size - 2)
+    due = np.ascontiguousarray(work[:, step] + scenario.speeds[:, step] * (times - edges[step]))
+    starts = repair.initial[:, None].repeat(edges.size - 1, 1) if scenario.starts is None else scenario.starts
+    under_way, initial, starts = (
+        np.array(x, order="C") for x in (repair.phases_at(scenario.ages[: scenario.crews]), repair.initial, starts)
+    )
+    bugs, tallies = (under_way, initial, scenario.ages.size, *arrivals), np.zeros((draws, times.size + 1), np.int64)
+    free = np.zeros((draws, scenario.crews or 0))
+    _tally_fixes(keys, bugs, (edges, work, starts), repair.generators, free, due, tallies)
+    return tallies[:, :-1].cumsum(1)

@@ -1,0 +1,1 @@
+"""One set of simulated paths, which every answer reads."""

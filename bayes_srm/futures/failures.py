@@ -1,0 +1,189 @@
+"""The failures to come, from several fits at once, each taking a share of the draws by its weight."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
+
+from bayes_srm.backlog.scenario import Detections
+from bayes_srm.backlog.solvers.simulation import Arrivals
+from bayes_srm.counters import keys
+from bayes_srm.data.log import FailureLog
+from bayes_srm.errors import InputError
+from bayes_srm.futures import steps
+from bayes_srm.futures.steps import DRAWS, FAR, NEAR
+from bayes_srm.growth.model import Paths
+from bayes_srm.growth.results import BayesFit, Fit
+from bayes_srm.inference.density import Draws
+from bayes_srm.pickling import WithoutCaches
+from bayes_srm.seeds import generator
+from bayes_srm.threads import map_threads
+
+MAX_ARRIVALS = 200_000  # of one draw: the queue fixes none of those that come later
+
+
+class Remaining(NamedTuple):
+    """Faults never yet seen, under the models in which they can run out."""
+
+    draws: np.ndarray
+    weight: float  # of those models
+
+
+class Member(NamedTuple):
+    """Some of the rows, and the fit and draws that fill them."""
+
+    fit: Fit
+    draws: Draws
+    rows: np.ndarray
+    chosen: np.ndarray  # which of the posterior's draws these are
+
+
+@dataclass(frozen=True, eq=False)
+class FailurePaths(WithoutCaches):
+    """Simulated once, in fixed steps. Any time within a step is read off the same path, and nothing is drawn again.
+
+    Times count from the end of the observation, on the clock of the fits. Results have a row for each draw.
+    """
+
+    fits: tuple[Fit, ...]
+    weights: np.ndarray
+    seed: int
+
+    @property
+    def clock(self) -> FailureLog:
+        return self.fits[0].log
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """A last, endless step takes in the faults that only a curve's far tail holds."""
+        return np.append(steps.STEPS, 1e100) * self.clock.end
+
+    @cached_property
+    def members(self) -> list[Member]:
+        """Rows are shuffled, so that the first few are a fair sample. A heavy fit is split, to share the cores."""
+        rng = generator(self.seed, "members")
+        rows = np.split(rng.permutation(DRAWS), np.rint(self.weights.cumsum()[:-1] * DRAWS).astype(int))
+        members = []
+        for fit, own in zip(self.fits, rows, strict=True):
+            order = fit.order(own.size, rng)
+            for part in (slice(first, first + DRAWS // 2) for first in range(0, own.size, DRAWS // 2)):
+                members.append(Member(fit, fit.pick(order[part]), own[part], order[part]))
+        return members
+
+    def _simulate(self, reach: float) -> Paths:
+        """A model of gaps pays for every failure, so only those whose faults run out go further than they must."""
+        wanted = steps.edges_until(self.edges, reach).size
+        shapes = [(DRAWS, self.edges.size - (name != "intensity")) for name in Paths._fields]
+        paths = Paths(*(np.zeros(shape, float if i else np.int64, order="F") for i, shape in enumerate(shapes)))
+
+        def simulate(member: Member) -> None:
+            fit, rng = member.fit, generator(self.seed, f"paths from row {member.rows[0]}")
+            edges = self.clock.end + (self.edges if fit.model.finite else self.edges[:wanted])
+            for whole, part in zip(paths, fit.model.future(member.draws, fit.log, edges, rng), strict=True):
+                whole[member.rows, : part.shape[1]] = part
+
+        map_threads(simulate, self.members)
+        return paths
+
+    @cached_property
+    def _near(self) -> Paths:
+        return self._simulate(NEAR * self.clock.end)
+
+    @cached_property
+    def _far(self) -> Paths:
+        return self._simulate(FAR * self.clock.end)
+
+    @cached_property
+    def _keys(self) -> np.ndarray:
+        return keys(generator(self.seed, "places"), (self.edges.size - 1, DRAWS)).T
+
+    def _reaching(self, time: float) -> Paths:
+        if not 0 <= time <= FAR * self.clock.end:
+            raise InputError(f"A forecast must look ahead, by at most {FAR:,.0f} times the observed span.")
+        return self._near if time <= NEAR * self.clock.end else self._far
+
+    def _locate(self, times: ArrayLike) -> tuple[Paths, np.ndarray, np.ndarray]:
+        """The step that holds each time, and how far into it that is."""
+        at = np.atleast_1d(np.asarray(times, float))
+        step = (np.searchsorted(self.edges, at) - 1).clip(0)
+        return self._reaching(at.max()), step, (at - self.edges[step]) / np.diff(self.edges)[step]
+
+    def _in_steps(self, step: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        return ((k, np.flatnonzero(step == k)) for k in np.unique(step).tolist())
+
+    def by(self, times: ArrayLike) -> np.ndarray:
+        """The failures by each of `times`."""
+        paths, step, part = self._locate(times)
+        totals = _running_total(paths.counts[:, : step.max()])[:, step]
+        for k, own in self._in_steps(step):
+            shares = steps.share_by(part[own], paths.tilts[:, [k]])
+            columns = (
+                np.ascontiguousarray(x) for x in (self._keys[:, k], paths.counts[:, k], paths.clumping[:, k], shares)
+            )
+            totals[:, own] += steps.count_before(*columns)
+        return totals
+
+    def expected_by(self, times: ArrayLike) -> np.ndarray:
+        """The means behind those counts."""
+        paths, step, part = self._locate(times)
+        whole = _running_total(paths.means[:, : step.max()])[:, step]
+        return whole + paths.means[:, step] * steps.share_by(part, paths.tilts[:, step])
+
+    def intensity(self, times: ArrayLike) -> np.ndarray:
+        paths, step, part = self._locate(times)
+        return paths.intensity[:, step] * np.exp(np.minimum(paths.tilts[:, step] * part, 200))
+
+    def _times(self, paths: Paths, rows: np.ndarray, step: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """Of the first `counts` failures in each pair of a row and a step, laid end to end."""
+        places, cells = np.empty(counts.sum()), (rows, step)
+        steps.places_of(self._keys[cells], counts, paths.clumping[cells], places)
+        parts = steps.part_holding(places, paths.tilts[cells].repeat(counts))
+        return self.edges[step].repeat(counts) + parts * np.diff(self.edges)[step].repeat(counts)
+
+    def first(self) -> np.ndarray:
+        """The time of the next failure; infinite in the draws in which none comes within a hundred spans."""
+        failed = self._near.counts[:, : np.searchsorted(self.edges, NEAR * self.clock.end)] > 0
+        rows = np.flatnonzero(failed.any(1))
+        step, found = failed[rows].argmax(1), np.full(DRAWS, np.inf)
+        counts = np.minimum(self._near.counts[rows, step], steps.MOST_PLACES)
+        found[rows] = np.minimum.reduceat(self._times(self._near, rows, step, counts), counts.cumsum() - counts)
+        return found
+
+    def arrivals(self, rows: slice, until: float) -> Arrivals:
+        """The failures one by one, step after step, up to the end of the step that holds `until`."""
+        paths = self._reaching(until)
+        counts = paths.counts[rows, : steps.edges_until(self.edges, until).size - 1]
+        counts = counts * (counts.cumsum(1) <= MAX_ARRIVALS)
+        row, step = np.nonzero(counts)
+        times = self._times(paths, row + rows.start, step, counts[row, step])
+        return Arrivals(times, np.append(0, counts.sum(1).cumsum()))
+
+    def stream(self, edges: np.ndarray, draws: int) -> Detections:
+        """The first draws, as the queue's Markov chain takes them."""
+        means, counts = np.diff(self.expected_by(edges)), np.diff(self.by(edges))
+        rates, faults = np.empty(means.shape), np.empty(DRAWS)
+        for fit, values, rows, _ in self.members:
+            rates[rows], faults[rows] = fit.model.stream(values, edges, means[rows], counts[rows])
+        return Detections(rates[:draws], faults[:draws])
+
+    def remaining(self) -> Remaining:
+        ever, finite = self._near.counts.sum(1), [member for member in self.members if member.fit.model.finite]
+        found = [fit.model.remaining(draws, fit.log, ever[rows]) for fit, draws, rows, _ in finite]
+        return Remaining(np.concatenate([[], *found]), float(self.weights @ [fit.model.finite for fit in self.fits]))
+
+    def prior_weights(self, shift: str) -> np.ndarray:
+        """What makes these same draws those of "narrower" or "wider" priors. The models' weights move with them."""
+        ratios = np.zeros(DRAWS)
+        for member in self.members:
+            if isinstance(member.fit, BayesFit):
+                ratios[member.rows] = member.fit.prior_shifts[shift][member.chosen]
+        return softmax(np.nan_to_num(ratios, nan=-np.inf))
+
+
+def _running_total(amounts: np.ndarray) -> np.ndarray:
+    """From amounts in steps to totals at their edges."""
+    return np.insert(amounts.cumsum(1), 0, 0, axis=1)

@@ -1,0 +1,110 @@
+"""The futures of an assessment on the calendar: failures, and the bugs that they leave open."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_srm.backlog.scenario import Scenario
+from bayes_srm.backlog.solvers.simulation import Arrivals, fixed_by
+from bayes_srm.backlog.what_if import WhatIf
+from bayes_srm.futures.failures import MAX_ARRIVALS, FailurePaths
+from bayes_srm.futures.renewals import RenewalPaths
+from bayes_srm.futures.repairs import RepairPaths
+from bayes_srm.futures.steps import DRAWS, edges_until
+from bayes_srm.threads import map_threads
+
+BUGS_FOLLOWED, FEWEST_DRAWS = 3_000_000, 400  # for one question, over all its draws: a few tenths of a second
+BUGS_AT_ONCE = 200_000
+
+
+class Queue(NamedTuple):
+    """A row for each of the first draws, and a column for each time."""
+
+    open: np.ndarray
+    fixed: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """Row i of every result is the same future. Times count from the end of the observation, in the log's unit.
+
+    A plan or a what-if reads the same paths in another way, and shares them.
+    """
+
+    failures: FailurePaths
+    repairs: RepairPaths | None = None
+    detections: FailurePaths | RenewalPaths | None = None  # of the backlog, where they are not the failures
+    past_effort: float = 1.0  # for each unit of time, where the fits are on the effort clock
+    planned_effort: float = 1.0
+    what_if: WhatIf = WhatIf()
+
+    def new_failures(self, times: ArrayLike) -> np.ndarray:
+        return self.failures.by(np.multiply(times, self.planned_effort))
+
+    def intensity(self, times: ArrayLike) -> np.ndarray:
+        return self.failures.intensity(np.multiply(times, self.planned_effort)) * self.planned_effort
+
+    def time_to_next_failure(self) -> np.ndarray:
+        return self.failures.first() / self.planned_effort
+
+    def intensity_in_use(self, releases: np.ndarray) -> np.ndarray:
+        return self.failures.intensity(releases * self.planned_effort) * self.past_effort
+
+    def before_and_after(
+        self, releases: np.ndarray, use: float, expected: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Failures in test until each release, and in so much `use` after it.
+
+        Use runs at the past average effort, whatever the plan: testing less must not make a release look safer.
+        """
+        tested = releases * self.planned_effort
+        totals = (self.failures.expected_by if expected else self.failures.by)(
+            [*tested, *tested + use * self.past_effort]
+        )
+        return totals[:, : tested.size], totals[:, tested.size :] - totals[:, : tested.size]
+
+    @property
+    def _source(self) -> tuple[FailurePaths | RenewalPaths, float]:
+        """Of the backlog's detections, and how fast its clock runs."""
+        return (self.detections, 1.0) if self.detections else (self.failures, self.planned_effort)
+
+    def queue(self, times: np.ndarray) -> Queue:
+        """At ascending `times`. Where there are many bugs, only the first draws are followed."""
+        repairs, (source, pace) = self._repairs, self._source
+        found, known = source.by(times * pace), repairs.repair.ages.size
+        bugs = known + np.minimum(found[:, -1], MAX_ARRIVALS).mean() + 1
+        draws, at_once = (
+            int(np.clip(BUGS_FOLLOWED / bugs, FEWEST_DRAWS, DRAWS)),
+            int(np.clip(BUGS_AT_ONCE / bugs, 1, 1000)),
+        )
+        edges = edges_until(repairs.edges, times[-1])
+        repairs.prepare()
+
+        def follow(first: int) -> np.ndarray:
+            rows = slice(first, min(first + at_once, draws))
+            scenario, (at, bounds) = (
+                repairs.scenario(edges, rows, self.what_if),
+                source.arrivals(rows, times[-1] * pace),
+            )
+            if scenario.crews:
+                at = np.concatenate([np.sort(own) for own in np.split(at, bounds[1:-1])])
+            return fixed_by(scenario, Arrivals(at / pace, bounds), repairs.keys[rows], times)
+
+        fixed = np.concatenate(map_threads(follow, range(0, draws, at_once)))
+        return Queue(known + found[:draws] - fixed, fixed)
+
+    def scenario(self, until: float, draws: int, with_detections: bool = True) -> Scenario:
+        """The first draws, for the queue's Markov chain."""
+        repairs, (source, pace) = self._repairs, self._source
+        edges = np.append(repairs.edges[repairs.edges < until], until)
+        if not with_detections:
+            return repairs.scenario(edges, slice(draws), self.what_if)
+        stream = source.stream(edges * pace, draws)
+        return repairs.scenario(edges, slice(draws), self.what_if, replace(stream, rates=stream.rates * pace))
+
+    @property
+    def _repairs(self) -> RepairPaths:
+        assert self.repairs is not None, "only an assessment with a backlog is asked about it"
+        return self.repairs

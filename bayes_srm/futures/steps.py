@@ -1,0 +1,73 @@
+"""The steps in which futures are simulated, and where a step's failures fall within it."""
+
+import numpy as np
+
+from bayes_srm.counters import uniform
+from bayes_srm.growth.noise import BINS
+from bayes_srm.jit import kernel, leaf_kernel
+
+Array = np.ndarray
+DRAWS = 4000
+NEAR, FAR = 100, 1e6  # in spans; the second is as good as never
+# Drift is simulated in the steps in which it was fitted for two more spans, then in longer and longer ones.
+STEPS = np.concatenate(
+    [np.arange(2 * BINS) / BINS, np.geomspace(2, NEAR, 50, endpoint=False), np.geomspace(NEAR, FAR, 15)]
+)
+MOST_PLACES = 2048  # a step with more failures puts several at each place, which widens a part of it a little
+
+
+def edges_until(edges: Array, time: float) -> Array:
+    """Whole steps, up to and including the one that holds `time`."""
+    return edges[: max(int(np.searchsorted(edges, time)), 1) + 1]
+
+
+def share_by(part: Array | float, tilt: Array) -> Array:
+    """The share of a step's failures expected in its first `part`, if their rate changes by exp(`tilt`) over it."""
+    tilt = _usable(tilt)
+    return np.minimum(np.expm1(tilt * part) / np.expm1(tilt), 1)
+
+
+def part_holding(share: Array, tilt: Array) -> Array:
+    """The inverse of `share_by`."""
+    tilt = _usable(tilt)
+    return np.log1p(share * np.expm1(tilt)) / tilt
+
+
+def _usable(tilt: Array) -> Array:
+    return np.where(np.abs(tilt) < 1e-12, 1e-12, tilt.clip(-700, 700))
+
+
+@leaf_kernel
+def _scatter(key: np.uint64, clumping: float, places: Array) -> None:
+    """Each failure joins an earlier one's burst or starts its own, by Pólya's urn: the law of a gamma process."""
+    fresh = max(1 / max(clumping, 1e-18) - 1, 1e-9)
+    for j in range(places.size):
+        pick = uniform(key, j) * (fresh + j)
+        places[j] = places[int(pick)] if pick < j else (pick - j) / fresh
+
+
+@kernel
+def count_before(keys: Array, counts: Array, clumping: Array, shares: Array) -> Array:
+    """For one step of each draw, how many of its failures lie within each of that draw's `shares`."""
+    out, scratch = np.zeros(shares.shape, np.int64), np.empty(MOST_PLACES)
+    for draw in range(counts.size):
+        places = scratch[: min(counts[draw], MOST_PLACES)]
+        _scatter(keys[draw], clumping[draw], places)
+        each, extra = divmod(counts[draw], MOST_PLACES)
+        for q in range(shares.shape[1]):
+            total = 0
+            for j in range(places.size):
+                total += (each + (j < extra)) * (places[j] < shares[draw, q])
+            out[draw, q] = total
+    return out
+
+
+@kernel
+def places_of(keys: Array, counts: Array, clumping: Array, out: Array) -> None:
+    """The same failures one by one, for steps laid end to end."""
+    first = 0
+    for i in range(counts.size):
+        _scatter(keys[i], clumping[i], out[first : first + min(counts[i], MOST_PLACES)])
+        for j in range(first + MOST_PLACES, first + counts[i]):
+            out[j] = out[j - MOST_PLACES]
+        first += counts[i]

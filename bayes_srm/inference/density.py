@@ -1,0 +1,93 @@
+"""All that sampling, optimising and evidence need of a model, whichever backend runs it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from bayes_srm.errors import InputError
+
+Draws = dict[str, np.ndarray]
+BACKENDS = ("auto", "tape", "pymc")
+DRAWS, MIN_DRAWS, MAX_DRAWS = 2000, 400, 200_000
+CHAINS, MAX_CHAINS, SHORTEST_CHAIN = 4, 256, 100
+MAX_DEPTH = 8
+# By ArviZ's name, nutpie's.
+STATISTICS = {
+    "lp": "logp",
+    "diverging": "diverging",
+    "energy": "energy",
+    "tree_depth": "depth",
+    "n_steps": "n_steps",
+    "step_size": "step_size",
+    "acceptance_rate": "mean_tree_accept",
+}
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """What a user may choose. `draws` are shared between the chains."""
+
+    draws: int = DRAWS
+    chains: int = CHAINS
+    backend: str = "auto"
+
+    def __post_init__(self) -> None:
+        for name, least, most in (("draws", MIN_DRAWS, MAX_DRAWS), ("chains", 1, MAX_CHAINS)):
+            if not (isinstance(count := getattr(self, name), int | np.integer) and least <= count <= most):
+                raise InputError(f"`{name}` {count}: ask for a whole number between {least} and {most:,}.")
+        if self.backend not in BACKENDS:
+            raise InputError(f"`backend` {self.backend}: use {', '.join(BACKENDS)}.")
+
+
+class Settings(NamedTuple):
+    """Of one run of NUTS, as nutpie names them."""
+
+    draws: int
+    tune: int
+    target_accept: float
+    chains: int = CHAINS
+
+
+class Chains(NamedTuple):
+    points: np.ndarray  # chain, draw, input
+    statistics: Draws
+
+    def followed_by(self, more: "Chains") -> "Chains":
+        """For runs of equal length: R-hat and ESS split each chain in the middle, which is at the joint."""
+        joined = {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()}
+        return Chains(np.concatenate([self.points, more.points], axis=1), joined)
+
+
+class Term(Protocol):
+    """A function of the free variables, flattened and on their unconstrained scale."""
+
+    def value_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]: ...
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """A value for each row."""
+
+
+class LogDensity(Protocol):
+    @property
+    def size(self) -> int: ...
+
+    @property
+    def prior(self) -> Term:
+        """With the Jacobians of the transforms."""
+
+    @property
+    def likelihood(self) -> Term: ...
+
+    @property
+    def joint(self) -> Term: ...
+
+    def variables(self, points: np.ndarray) -> Draws:
+        """The model's named variables at `points`, whose last axis runs over the inputs."""
+
+    def run_nuts(self, centre: np.ndarray, settings: Settings, seed: int) -> Chains:
+        """Chains that start within 1 of `centre` on each axis."""
+
+
+class BackendUnavailable(Exception):
+    """A backend cannot run this model, or cannot run with the libraries installed."""

@@ -1,0 +1,47 @@
+"""A graph and its data as a `LogDensity`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayes_srm.inference.density import Chains, Draws, Settings
+from bayes_srm.inference.tape.graph import Graph
+from bayes_srm.inference.tape.recording import Tape, record
+
+
+@dataclass(frozen=True, eq=False)
+class TapeDensity:
+    graph: Graph
+    data: Mapping[str, ArrayLike]
+
+    @property
+    def size(self) -> int:
+        return len(self.graph.inputs)
+
+    @cached_property
+    def prior(self) -> Tape:
+        return record(self.graph, self.data, [[self.graph.log_prior]])
+
+    @cached_property
+    def likelihood(self) -> Tape:
+        return record(self.graph, self.data, [[self.graph.log_likelihood]])
+
+    @cached_property
+    def joint(self) -> Tape:
+        return record(self.graph, self.data, [[self.graph.log_prior, self.graph.log_likelihood]])
+
+    @cached_property
+    def _variables(self) -> Tape:
+        return record(self.graph, self.data, [[position] for position in self.graph.variables.values()])
+
+    def variables(self, points: np.ndarray) -> Draws:
+        columns = self._variables.all_at(points.reshape(-1, self.size)).T
+        return dict(zip(self.graph.variables, columns.reshape(len(columns), *points.shape[:-1]), strict=True))
+
+    def run_nuts(self, centre: np.ndarray, settings: Settings, seed: int) -> Chains:
+        from bayes_srm.inference.tape.nuts import run_nuts
+
+        return run_nuts(self.joint, centre, settings, seed)

@@ -1,0 +1,113 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import h5py
+import numpy as np
+import pytest
+import xarray as xr
+from support import PROCESSES
+
+import bayes_srm as srm
+from bayes_srm.assessment.migration import migrated
+from bayes_srm.doubts import Doubt
+from bayes_srm.report.plain import to_json
+from bayes_srm.report.summaries import summarise
+
+FIXTURES = sorted((Path(__file__).parent / "saved").glob("*.nc"))
+
+
+@pytest.fixture
+def saved(assessed, tmp_path):
+    assessed.save(tmp_path / "saved.nc")
+    return tmp_path / "saved.nc"
+
+
+def test_a_saved_result_gives_the_same_answers(tracker, tmp_path):
+    asked = tracker.ask(criteria={"max_open": 5}, what_if="speed=2")
+    asked.save(tmp_path / "saved.nc")
+    assert to_json(summarise(srm.load(tmp_path / "saved.nc"))) == to_json(summarise(asked))
+
+
+def test_a_process_file_is_kept_inside(ohba, tmp_path):
+    process = tmp_path / "mine.toml"
+    process.write_text((PROCESSES / "model-b.toml").read_text())
+    options = {"noise": "poisson", "repair_time": 0.1, "open_bugs": 4, "detections": "jelinski-moranda"}
+    result = srm.assess(ohba, models=[process], priors={"total_faults": (300, 500)}, seed=1, **options)
+    result.save(tmp_path / "saved.nc")
+    process.unlink()
+    loaded = srm.load(tmp_path / "saved.nc")
+    assert np.array_equal(loaded.new_failures(9), result.new_failures(9))
+    assert loaded.backlog.at_horizon() == result.backlog.at_horizon()
+
+
+def test_arviz_opens_it(saved, assessed):
+    opened = az.from_netcdf(saved)
+    assert np.array_equal(opened.posterior["dispersion"], assessed.trace.posterior["dispersion"])
+    assert float(az.rhat(opened)["dispersion"]) < 1.01
+
+
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+def test_released_files_still_open(fixture):
+    result = srm.load(fixture)
+    assert (result.log.failures, result.log.open, result.criteria.max_open, result.horizon) == (256, 15, 10, 30)
+    assert result.release.new_failures == pytest.approx((4, 0, 10), abs=1)
+    assert result.backlog.at_horizon() == pytest.approx((12, 8, 17), abs=1)
+
+
+def test_format_1_keeps_the_doubts_that_its_warnings_told():
+    told = [
+        "The file holds 50 of the 1,200 issues found. Fetch every page.",
+        "Every bug is closed. If the export left out open bugs, repair times look too short.",
+        "No row has 'Majr' in 'Priority'. Check --where.",
+        "9 bugs opened before --start were still open then, and 4 of them at the end.",
+        "9 bugs opened before --start were still open then, and 0 of them at the end.",
+    ]
+    record = migrated({"log": {"warnings": told}, "fits": [], "detections": None}, 1)
+    doubts = [Doubt(**doubt) for doubt in record["log"]["doubts"]]
+    assert [d.code for d in doubts] == ["partial-export", "closed-only", "unmatched-filter", "older-open-bugs"]
+    assert str(doubts[0]) == told[0] and all(map(str, doubts))
+
+
+def test_both_pymc_generations_wrote_a_fixture():
+    assert {srm.load(fixture).provenance["pymc"][0] for fixture in FIXTURES} == {"5", "6"}
+
+
+def test_a_report_from_a_saved_result_loads_no_sampler(saved, tmp_path):
+    script = (
+        f"import sys, bayes_srm as srm;"
+        f"srm.write_report(srm.load({str(saved)!r}).ask(horizon=9), {str(tmp_path / 'r.html')!r});"
+        "from bayes_srm.inference.tape.machine import run;"
+        "print(sorted({'pymc', 'pytensor', 'nutpie'} & set(sys.modules)), run.signatures)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[] []\n"
+
+
+def test_damage_is_noticed(saved):
+    whole = saved.read_bytes()
+    with h5py.File(saved, "r+") as file:
+        file["posterior/dispersion"][0, 0] += 1
+    for damaged in (saved.read_bytes(), whole[: len(whole) // 2], b"", b"T,FC\n1,2\n"):
+        saved.write_bytes(damaged)
+        with pytest.raises(srm.InputError, match=r"saved\.nc: is damaged"):
+            srm.load(saved)
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved):
+    with h5py.File(saved, "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(srm.InputError, match=r"format version 99.*Upgrade"):
+        srm.load(saved)
+
+
+def test_an_interrupted_write_leaves_the_old_file_whole(saved, assessed, monkeypatch):
+    def interrupted(tree, path, **options):
+        Path(path).write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        assessed.save(saved)
+    assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]

@@ -1,0 +1,112 @@
+"""The PyMC models are the one definition of each likelihood, and users can take them away."""
+
+import warnings
+
+import arviz as az
+import numpy as np
+import nutpie
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+import pytest
+from pytest import approx
+from scipy import stats
+
+import bayes_srm as srm
+from bayes_srm.growth.catalogue import MODELS, model_named
+from bayes_srm.growth.parameters import Priors
+from bayes_srm.inference.diagnostics import diagnose
+from bayes_srm.inference.optimise import prior_mode
+from bayes_srm.phasetype.layout import Layout
+from bayes_srm.phasetype.op import log_curves
+
+UNCOMPILED = pytensor.compile.Mode(linker="py", optimizer=None)
+CASES = [(name, "poisson", "ohba" if i % 2 else "casre") for i, name in enumerate([*MODELS, "phase-type:3"])]
+CASES += [("weibull", "overdispersed", "ohba"), ("log-logistic", "drift", "casre")]
+
+
+@pytest.mark.parametrize(("name", "noise", "data"), CASES)
+def test_the_tape_is_the_pymc_model(name, noise, data, request):
+    model, log = model_named(name).with_noise(noise), request.getfixturevalue(data)
+    # Traced on other data, so that nothing of those can have stuck to the graph.
+    assert model.problem(log.until(log.times[8]), Priors({})).density.size
+    problem = model.problem(log, Priors({}))
+    theirs = problem.pymc_model()
+    point = prior_mode(problem.density) + np.random.default_rng(0).normal(0, 0.3, problem.density.size)
+    logp = pytensor.function(theirs.value_vars, theirs.logp(), mode=UNCOMPILED)
+    value, gradient = problem.density.joint.value_and_gradient(point)
+    assert value == approx(logp(*point), rel=1e-9)
+    assert gradient == approx(
+        [(logp(*point + h) - logp(*point - h)) / 2e-5 for h in np.eye(point.size) * 1e-5], rel=1e-4, abs=2e-3
+    )
+
+
+def test_a_user_can_sample_the_model_and_use_arviz(ohba):
+    ours = srm.fit(ohba, "phase-type:1", seed=1)
+    with ours.pymc_model:
+        theirs = pm.sample(
+            500,
+            tune=300,
+            chains=2,
+            cores=1,
+            random_seed=1,
+            progressbar=False,
+            nuts_sampler="pymc",
+            compile_kwargs={"mode": "NUMBA"},
+        )
+    assert float(theirs.posterior["total_faults"].median()) == approx(ours.parameters["total_faults"], rel=0.04)
+    assert az.summary(ours.to_arviz(), var_names=["total_faults"])["r_hat"].astype(float).item() < 1.02
+
+
+@pytest.mark.parametrize(
+    ("name", "noise", "data", "observed"),
+    [
+        ("goel-okumoto", "overdispersed", "ohba", "counts"),
+        ("delayed-s", "poisson", "casre", "times"),
+        ("schick-wolverton", "poisson", "casre", "times"),
+    ],
+)
+def test_predictive_checks_run(name, noise, data, observed, request):
+    fit = srm.fit(request.getfixturevalue(data), name, noise=noise, seed=1)
+    with fit.pymc_model:
+        options = {"random_seed": 1, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+        prior = pm.sample_prior_predictive(5, **options)
+        posterior = pm.sample_posterior_predictive(fit.to_arviz().isel(draw=slice(20)), progressbar=False, **options)
+    seen, replicated = fit.trace.observed_data[observed].to_numpy(), posterior.posterior_predictive[observed].to_numpy()
+    assert prior.prior_predictive[observed].shape == (1, 5, seen.size)
+    assert 0.6 < np.median(replicated.sum(-1)) / seen.sum() < 1.6
+
+
+def test_the_ops_gradient_in_all_its_inputs():
+    def curves(initial, rates, times):
+        return pt.stack(log_curves(Layout.general(2), initial, rates, times))
+
+    point = [np.array([0.3, 0.7]), np.array([1.0, 0.5, 40.0, 2.0]), np.array([0.1, 2.0, 7.0])]
+    pytensor.gradient.verify_grad(curves, point, rng=np.random.default_rng(0), mode=UNCOMPILED)
+
+
+def test_a_users_censored_model_runs_under_nutpie_without_python():
+    whole = np.random.default_rng(0).gamma(2, 1 / 3, 300)
+    seen, censored = np.minimum(whole, 1), whole > 1
+    with pm.Model() as model:
+        rate = pm.LogNormal("rate", 0, 2)
+        generator = rate * np.array([[-1.0, 1.0], [0.0, -1.0]])
+        srm.phase_type_variable("y", np.array([1.0, 0.0]), generator, censored=censored, observed=seen)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", message=".*object mode.*")
+        trace = nutpie.sample(nutpie.compile_pymc_model(model), draws=500, chains=4, seed=1, progress_bar=False)
+    grid = np.linspace(2, 4.5, 500)[:, None]
+    terms = np.where(censored, stats.gamma.logsf(seen, 2, scale=1 / grid), stats.gamma.logpdf(seen, 2, scale=1 / grid))
+    weights = np.exp(terms.sum(1) - terms.sum(1).max()) * stats.lognorm(2).pdf(grid[:, 0])
+    assert float(trace.posterior["rate"].mean()) == approx(np.average(grid[:, 0], weights=weights), abs=0.02)
+    assert np.mean(pm.draw(model["y"], random_seed=1, mode="FAST_COMPILE") > 0) == 1
+
+
+@pytest.mark.parametrize("shift", [0, 0.5])
+def test_diagnostics_equal_arviz(shift):
+    noise = np.random.default_rng(0).standard_t(3, (4, 1003))
+    chains = noise[:, 3:] + noise[:, 2:-1] + noise[:, 1:-2] + shift * np.arange(4)[:, None]
+    ours = diagnose(chains[None], np.zeros(chains.shape, bool))
+    assert ours.rhat == approx(float(az.rhat(chains)), abs=1e-6)
+    assert ours.ess == approx(float(az.ess(chains)), rel=0.03)
+    assert (ours.problem is None) == (shift == 0)

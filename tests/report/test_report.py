@@ -1,0 +1,87 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import bayes_srm as srm
+from bayes_srm.report import terminal
+from bayes_srm.report.markdown import gate_markdown
+from bayes_srm.report.plain import write_csv
+from bayes_srm.report.summaries import summarise
+
+ODD_NAME = '<img src=x onerror="document.title=1"> [bold]*a*|b \x1b[2J $x^$ @team'
+CRITERIA = {"max_failures": 8, "mission": 30, "max_open": 15, "test_cost": 1, "field_cost": 20, "life": 200}
+
+
+@pytest.fixture(scope="module")
+def full(tracker):
+    return replace(tracker.ask(criteria=CRITERIA), log=replace(tracker.log, source=ODD_NAME, notes=(ODD_NAME,)))
+
+
+@pytest.fixture(scope="module")
+def page_file(full, tmp_path_factory):
+    srm.write_report(full, path := tmp_path_factory.mktemp("report") / "report.html")
+    return path
+
+
+def test_the_page_stands_alone(page_file):
+    page = page_file.read_text(encoding="utf-8")
+    assert page.count("<svg") == 8 and len(page) < 1_000_000
+    assert not any(part in page for part in ("<script", "<link", "<img", "@import", 'href="http', "\x1b"))
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_page_in_a_browser(page_file, full, width):
+    if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
+        pytest.skip("needs a browser: put chromium or google-chrome on PATH, as with `apt-get install chromium`")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-background-networking"])
+        page, requests = browser.new_page(viewport={"width": width, "height": 800}), []
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(page_file.as_uri())
+        assert requests == [page_file.as_uri()]
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert all(300 < plot.bounding_box()["width"] <= width for plot in page.locator("svg").all())
+        assert page.locator("h1").bounding_box()["y"] < 250 and "release" in page.inner_text("h1").lower()
+        assert '<img src=x onerror="document.title=1">' in page.inner_text("header") and page.title() != "1"
+        assert page.pdf().startswith(b"%PDF")
+
+
+def test_plots_use_the_callers_axes_and_the_bands_numbers(full):
+    ax = Figure().subplots()
+    assert srm.plot(full, "failures", ax) is ax
+    median = next(line for line in ax.lines if line.get_label() == "Forecast")
+    assert list(median.get_ydata()) == list(full.bands("failures")["median"])
+    assert median.get_ydata()[-1] == full.log.failures + full.release.new_failures.median
+    assert "Date" in type(ax.xaxis.get_major_formatter()).__name__
+
+
+def test_a_plot_that_cannot_be_made_says_what_it_needs(assessed):
+    with pytest.raises(srm.InputError, match="needs costs"):
+        srm.plot(assessed, "cost")
+
+
+def test_a_tiny_log_with_an_odd_unit_gets_a_report(tmp_path):
+    log = srm.FailureLog([0, 2.0], 5, closed=[1, np.nan], unit="$x^$ runs")
+    srm.write_report(srm.assess(log, models=["goel-okumoto"], seed=1), tmp_path / "tiny.html")
+    page = (tmp_path / "tiny.html").read_text(encoding="utf-8")
+    assert "Treat this answer with caution" in page and "Failures per $x^$ run" in page
+
+
+def test_users_text_stays_text(full, tmp_path, capsys):
+    summary = summarise(full)
+    terminal.show_read(summary)
+    assert r"[bold]*a*|b \x1b[2J" in capsys.readouterr().out
+    assert (
+        r"\<img" in gate_markdown(summary)
+        and r"\*a\*\|b" in gate_markdown(summary)
+        and "@team" not in gate_markdown(summary)
+    )
+    assert "<img" not in full._repr_html_() and "<table" in full._repr_html_()
+    write_csv(tmp_path / "table.csv", pd.DataFrame({"file": ["=1+1"], "bias": [-1.0]}))
+    assert (tmp_path / "table.csv").read_text() == "file,bias\n'=1+1,-1.0\n"
