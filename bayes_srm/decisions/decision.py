@@ -9,7 +9,7 @@ from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.decisions.release import CostCurve, Readiness, candidate_times, cost_curve, costs, limits_met, readiness
 from bayes_srm.futures.futures import Futures
 from bayes_srm.futures.steps import DRAWS
-from bayes_srm.intervals import Interval, interval
+from bayes_srm.intervals import Interval, interval, quantile_levels
 from bayes_srm.pickling import WithoutCaches
 
 MOVES_MUCH = 0.25  # as a share of the answer
@@ -82,8 +82,9 @@ class Decision(WithoutCaches):
     def differs_from(self, other: "Decision") -> bool:
         """Whether the answer that the user asked for is materially another one."""
         if self.readiness is None and self.cost is None:
-            pairs = zip(self.new_failures, other.new_failures, strict=True)
-            return any(abs(a - b) > MOVES_MUCH * max(a, b) + 2 for a, b in pairs)
+            (low, high), (other_low, other_high) = self._interval_within_noise(), other._interval_within_noise()
+            gaps = np.maximum(low - other_high, other_low - high)
+            return bool((gaps > MOVES_MUCH * np.maximum(low, other_low) + 2).any())
         if self.readiness and other.readiness:
             flips = (self.time == 0) != (other.time == 0) or self._apart(self.time, other.time)
             if flips and (
@@ -94,6 +95,14 @@ class Decision(WithoutCaches):
             return False
         # A cost curve is flat near its least, so what matters is the cost of taking the other's time.
         return bool(self.cost.expected[other.cost.expected.argmin()] > (1 + COSTS_MORE) * self.cost.expected.min())
+
+    def _interval_within_noise(self) -> list[np.ndarray]:
+        """That of the new failures, if the draws' levels are two standard errors too high, or too low."""
+        draws, levels = self.futures.new_failures(self.horizon), np.array(quantile_levels())
+        below = draws <= np.array(self.new_failures)
+        margin = 2 * np.sqrt(self.weights**2 @ (below - levels) ** 2)
+        shifted = (np.clip(levels + shift, 0, 1) for shift in (-margin, margin))
+        return [np.quantile(draws[:, 0], at, method="inverted_cdf", weights=self.weights) for at in shifted]
 
     def _apart(self, first: float | None, second: float | None) -> bool:
         a, b = (self.times[-1] if time is None else time for time in (first, second))

@@ -15,7 +15,7 @@ from bayes_srm.futures.repairs import RepairPaths
 from bayes_srm.futures.steps import DRAWS, edges_until
 from bayes_srm.threads import map_threads
 
-BUGS_FOLLOWED, FEWEST_DRAWS = 3_000_000, 400  # for one question, over all its draws: a few tenths of a second
+BUGS_FOLLOWED, FEWEST_DRAWS = 2_000_000, 400  # for one question, over all its draws: a few tenths of a second
 BUGS_AT_ONCE = 200_000
 
 

@@ -19,6 +19,9 @@ from bayes_srm.inference.written_priors import parse_prior
 
 NUDGE = 1e-5  # relative, for the slope by central differences: its error is then near 1e-10
 NEARLY_ALL = 1 - 2**-52
+# A formula such as 1 - exp(-x) is only rounding error for a tiny x, in which a search would find a false peak.
+# So that much is taken off the slope, and the curve always keeps a trickle above it.
+ROUNDING, TRICKLE = 1e-15, 1e-13
 
 
 def curve(name: str, share_found: Callable[..., Tensor], priors: Mapping[str, object] | None = None) -> GrowthModel:
@@ -56,7 +59,8 @@ def curve(name: str, share_found: Callable[..., Tensor], priors: Mapping[str, ob
         values = {parameter.name: getattr(p, parameter.name) for parameter in parameters}
         found, before, after = (share_found(xp, u * p.span * x, **values) for x in (1.0, 1 - NUDGE, 1 + NUDGE))
         hazard = -xp.log1p(-xp.minimum(xp.maximum(found, 0), NEARLY_ALL))
-        return hazard, xp.log(xp.maximum(after - before, 1e-300)) - xp.log(2 * NUDGE * u) + hazard
+        slope = xp.maximum(after - before - ROUNDING, 0) / (2 * NUDGE * u) * xp.exp(hazard)
+        return hazard + TRICKLE * u / (1 + u), xp.log(slope + TRICKLE / (1 + u) ** 2)
 
     _check(name, share_found, parameters)
     shape = Shape(name, "ω F(t)", "A curve of your own.", parameters, hazard_and_slope, token=uuid.uuid4().hex)

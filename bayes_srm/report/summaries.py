@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_srm.assessment.backlog import Backlog
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.backlog.queue.outlook import STATISTICS
 from bayes_srm.backlog.repair.durations import DurationFit
 from bayes_srm.backlog.repair.fitting import Repair
 from bayes_srm.backlog.scenario import UNLIMITED
@@ -213,8 +214,9 @@ def _backlog(result: Assessment, backlog: Backlog) -> Summary:
         "diagnostics": {name: asdict(diagnostics) for name, diagnostics in result.backlog_diagnostics.items()},
     }
     for quantity in ("waiting", "fixed"):
-        bands = backlog.final_outlook.bands(quantity).isel(time=-1, drop=True).to_dataset("statistic").to_dataframe()
-        summary[quantity] = bands[bands["mean"] > 1e-4].reset_index().to_dict("list")
+        bands = backlog.final_outlook.band_values(quantity)[:, -1]
+        likely = np.flatnonzero(bands[-1] > 1e-4)
+        summary[quantity] = {"n": likely.tolist()} | dict(zip(STATISTICS, bands[:, likely].tolist(), strict=True))
     if result.what_if is not None:
         summary["what_if"] = (
             asdict(result.what_if.what_if) | {"change": _change(result.what_if.what_if)} | _outcomes(result.what_if)

@@ -81,6 +81,7 @@ def test_detections_get_their_randomness_once(casre, model, detections):
     found = (result.futures.detections or result.futures.failures).by(100)[:, 0]
     assert np.array_equal(result.backlog.paths.open[:, -1], found)
     by_chain = result.backlog.outlook.draws("open").isel(time=-1).to_numpy()
+    found = np.minimum(found, by_chain.shape[1] - 1)  # the last count stands for that many or more
     # Each count must be a fair draw from its own draw's chances: too wide a law crowds these towards a half.
     below, at = by_chain.cumsum(1)[np.arange(400), found[:400]], by_chain[np.arange(400), found[:400]]
     assert stats.kstest(below - at * np.random.default_rng(0).random(400), "uniform").pvalue > 1e-4

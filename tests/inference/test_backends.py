@@ -28,7 +28,7 @@ def test_a_hierarchy_falls_to_pymc_and_has_its_closed_form():
     seen = np.array([1.0, -0.5, 2.0])
 
     def define(pm, data):
-        pm.Normal("seen", pm.Normal("groups", pm.Normal("centre"), 1, shape=3), 1, observed=data.seen)
+        pm.Normal("y", pm.Normal("groups", pm.Normal("centre"), 1, shape=3), 1, observed=data.seen)
 
     problem, covariance = Problem("a hierarchy", define, {"seen": seen}), np.eye(3) + 1
     posterior = sample(problem, np.random.default_rng(1))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 QUANTITIES = ("waiting", "fixed", "open")
+STATISTICS = (*Interval._fields, "mean")
 MAX_VALUES = 50_000_000  # draws by times by counts, for each of two quantities
 WORK, MAX_WORK, FEWEST_DRAWS = 5e8, 1e10, 40  # in state updates: roughly ten seconds, and three minutes
 
@@ -57,11 +58,14 @@ class Outlook:
 
     def bands(self, quantity: str, level: float = LEVEL) -> "xr.DataArray":
         """The credible band of each probability across the draws, and its mean: the predictive distribution."""
+        return self._labelled(self.band_values(quantity, level), quantity, "statistic", list(STATISTICS))
+
+    def band_values(self, quantity: str, level: float = LEVEL) -> np.ndarray:
+        """Axes: each of `STATISTICS`; time; n."""
         chances = self._chances(quantity)
         ranks = np.round(np.array(quantile_levels(level)) * (len(chances) - 1)).astype(int)
         at_times = map_threads(lambda t: np.sort(chances[:, t], axis=0)[ranks], range(self.times.size))
-        rows = np.concatenate([np.stack(at_times, 1), chances.mean(0, dtype=float)[None]])
-        return self._labelled(rows, quantity, "statistic", [*Interval._fields, "mean"])
+        return np.concatenate([np.stack(at_times, 1), chances.mean(0, dtype=float)[None]])
 
     def distribution(self, quantity: str) -> np.ndarray:
         """The predictive distribution of the count: a row for each time."""
