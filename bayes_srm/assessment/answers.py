@@ -22,6 +22,7 @@ from bayes_srm.futures.futures import Futures
 from bayes_srm.futures.renewals import RenewalPaths, gaps_between_detections
 from bayes_srm.futures.repairs import RepairPaths
 from bayes_srm.growth.by_mle import fit_by_mle
+from bayes_srm.growth.calendar import bin_ends
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
 
@@ -29,10 +30,17 @@ Duration = float | str
 MAX_ROWS, GROUPS = 2000, 480
 
 
-def as_fitted(log: FailureLog) -> FailureLog:
-    """On the effort clock, and grouped where more rows would add only cost."""
+def as_fitted(log: FailureLog, by_calendar: bool) -> FailureLog:
+    """On the effort clock, and grouped where more rows would add only cost. The calendar's bins are kept apart."""
     clock = log.on_effort_clock()
-    return clock if clock.times.size <= MAX_ROWS else clock.grouped(GROUPS)
+    if clock.times.size <= MAX_ROWS:
+        return clock
+    groups = clock.grouped(GROUPS)
+    if not (by_calendar and clock.day):
+        return groups
+    ends = bin_ends(clock)
+    apart = np.abs(groups.times[:, None] - ends).min(1) > 1e-6 * clock.end
+    return clock.regrouped(np.union1d(groups.times[apart], ends))
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_srm.assessment.baselines import recent_rate, recent_trend
 from bayes_srm.assessment.executors import executor_for
 from bayes_srm.assessment.job import Progress, assess
 from bayes_srm.assessment.result import Assessment
@@ -19,13 +20,16 @@ from bayes_srm.data.reading import read
 from bayes_srm.data.tables.sources import Source
 from bayes_srm.decisions.criteria import positive_duration
 from bayes_srm.errors import InputError
-from bayes_srm.futures.steps import DRAWS
-from bayes_srm.seeds import chosen_seed, generator
+from bayes_srm.seeds import chosen_seed
 from bayes_srm.showing import Shown, View
 
 HORIZONS = ("10%", "20%")
 FIRST_CUTOFF, MAX_CUTOFFS = 0.4, 200
-BASELINES = {"failures": "recent-rate", "open_bugs": "no-change"}
+# For each quantity: what it is called, its baseline, and that in words.
+BASELINES = {
+    "failures": ("new failures", "recent-rate", "the recent rate goes on"),
+    "open_bugs": ("open bugs", "recent-trend", "the recent trend goes on"),
+}
 Rows = list[dict[str, Any]]
 
 
@@ -46,16 +50,16 @@ class Backtest(Shown):
         overall = scores(self.forecasts, ["quantity", "forecaster"]).set_index(["quantity", "forecaster"])
         sentences = []
         for quantity in self.forecasts["quantity"].unique():
-            ours, plain = overall.loc[quantity, "default"], overall.loc[quantity, BASELINES[quantity]]
-            subject, baseline = (
-                ("new failures", "the recent rate continues") if quantity == "failures" else ("open bugs", "no change")
-            )
+            subject, name, baseline = BASELINES[quantity]
+            ours, plain = overall.loc[quantity, "default"], overall.loc[quantity, name]
             lean = "" if abs(ours.bias) < 0.3 else f", forecasts ran {'high' if ours.bias > 0 else 'low'}"
-            error = f"{ours.crps / plain.crps:.2f} times that" if plain.crps else f"{ours.crps:.2g}, against none"
+            error = f"{ours.log_crps / plain.log_crps:.2f} times that" if plain.log_crps else "above that"
             sentences.append(
                 f"For {subject}, the 90% intervals held {ours.coverage_90 * ours.forecasts:.0f} "
-                f'of {ours.forecasts:.0f} times{lean}, and the error (CRPS) was {error} of "{baseline}".'
+                f'of {ours.forecasts:.0f} times{lean}, and the error (log-CRPS) was {error} of "{baseline}".'
             )
+            if ours.log_crps >= 0.995 * plain.log_crps:
+                sentences.append("On these data bayes-srm did no better than that spreadsheet's rule.")
         if doubtful := (~self.forecasts.query("forecaster == 'default'")["converged"]).sum():
             sentences.append(f"{doubtful} of those forecasts came from fits that did not converge.")
         return " ".join(sentences)
@@ -178,6 +182,7 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
         if result.backlog is not None and log.has_repairs:
             forecasts = {
                 "default": result.backlog.paths.open[:, -1],
+                "recent-trend": recent_trend(result.log, result.horizon),
                 "no-change": np.array([result.backlog.open_now]),
             }
             outcomes.append(("open_bugs", log.open_at(until), forecasts))
@@ -190,13 +195,9 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
 
 
 def _failure_forecasts(result: Assessment) -> dict[str, np.ndarray]:
-    clock, alone = (
-        result.fits[0].log,
-        {fit.name: result.futures_of(fit) for fit in sorted(result.fits, key=lambda fit: fit.name)},
-    )
+    alone = {fit.name: result.futures_of(fit) for fit in sorted(result.fits, key=lambda fit: fit.name)}
     futures = {"default": result.futures, **alone, "mle": result.mle_release.futures}
     draws = {name: each.new_failures(result.horizon)[:, 0] for name, each in futures.items()}
-    # The rate over the last quarter of the log, in whole intervals, with Poisson noise.
-    since = 0.75 * clock.end if clock.counts is None else clock.times[clock.times <= 0.75 * clock.end].max(initial=0)
-    rate = (clock.failures - clock.failures_by(since)) / (clock.end - since) * result.futures.planned_effort
-    return draws | {"recent-rate": generator(result.seed, "baseline").poisson(rate * result.horizon, DRAWS)}
+    return draws | {
+        "recent-rate": recent_rate(result.log.on_effort_clock(), result.horizon * result.futures.planned_effort)
+    }

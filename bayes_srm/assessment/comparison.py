@@ -88,6 +88,6 @@ def compare(
     'model-b'
     """
     require_failures(log)
-    seed, names = chosen_seed(seed), models or list(averaged_models("poisson"))
+    seed, names = chosen_seed(seed), models or list(averaged_models("poisson", log))
     fits, weights = fit_growth(log, names, noise, Priors.of(priors), Sampling(draws, chains, backend), seed, progress)
     return Comparison(fits, tuple(fit_by_mle(fit.model, fit.log, backend=backend) for fit in fits), weights, seed)

@@ -139,7 +139,9 @@ def assess(
         repair = _repair(log, crews, repair_time, open_bugs, seed, usual)
     if repair is not None and detections != "growth":
         stream = _fit_detections(log, detections, generator(seed, "detections"), usual)
-    fits, weights = fit_growth(as_fitted(log), models, noise, Priors.of(priors), sampling, seed, progress)
+    fits, weights = fit_growth(
+        as_fitted(log, noise == "drift"), models, noise, Priors.of(priors), sampling, seed, progress
+    )
     versions = {name: version(name) for name in ("bayes-srm", "pymc", "nutpie", "numba", "numpy")}
     provenance = versions | {"python": platform.python_version()}
     return Assessment(log, fits, weights, seed, question, repair, stream, tuple(notes), provenance)
@@ -156,10 +158,14 @@ def fit_growth(
 ) -> tuple[tuple[BayesFit, ...], np.ndarray]:
     """The fits, heaviest first, and their weights."""
     names = names if names is None or (isinstance(names, Iterable) and not isinstance(names, str)) else [names]
-    beliefs: dict[str, float] = {} if names else averaged_models(noise)
+    beliefs: dict[str, float] = {} if names else averaged_models(noise, log.on_effort_clock())
     if TOTAL_FAULTS.name in priors.written:  # the user has said that the faults run out
         beliefs = {name: belief for name, belief in beliefs.items() if MODELS[name].finite}
-    models, clock, fits = resolve(list(names or beliefs), log, noise), log.on_effort_clock(), list[BayesFit]()
+    models, clock, fits = (
+        resolve(list(names or beliefs), log, noise, not names),
+        log.on_effort_clock(),
+        list[BayesFit](),
+    )
     checked_priors(priors, models)
     for model in models:
         progress(f"Fitting {model.name} ({len(fits) + 1} of {len(models)})")

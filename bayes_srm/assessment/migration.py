@@ -22,7 +22,7 @@ def migrated(record: Record, version: int) -> Record:
     if version == 1:
         record["log"] |= {"doubts": _doubts_in(record["log"]["warnings"]), "carried": None}
         for fit in [*record["fits"], record["detections"] or {}]:
-            fit |= {"refuted_priors": (), "curve": None}
+            fit |= {"refuted_priors": (), "curve": None, "calendar": None}
     return record
 
 

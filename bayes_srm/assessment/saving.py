@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from datetime import datetime
 from typing import Any, TypeVar
 
@@ -18,12 +18,14 @@ from bayes_srm.backlog.repair.durations import DurationFit, DurationModel
 from bayes_srm.backlog.repair.fitting import Repair
 from bayes_srm.backlog.repair.lingering import Lingering
 from bayes_srm.backlog.repair.pace import Pace
+from bayes_srm.backlog.repair.weekly_pace import WeeklyPace
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, replacing
+from bayes_srm.growth.calendar import CalendarDrift, on_calendar
 from bayes_srm.growth.catalogue import model_named
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import Priors
@@ -105,6 +107,9 @@ def _store_fit(fit: BayesFit | DurationFit, suffix: str, groups: Groups) -> Reco
         by_chain = ratios.reshape(fit.posterior.shape)
         groups["sample_stats" + suffix][f"{name}_prior"] = ("chain", "draw"), by_chain
     record |= {"model": fit.name, "process": fit.model.process_text, "noise": fit.model.noise_name}
+    record["calendar"] = None
+    if isinstance(getattr(fit.model, "noise", None), CalendarDrift):  # its default priors may be learnt anew
+        record["calendar"] = {p.name: [p.prior.a, p.prior.b] for p in fit.model.parameters}
     record["curve"] = fit.model.token and {
         "parameters": [parameter.name for parameter in fit.model.parameters],
         "heights": _heights(fit.model, fit.posterior, fit.log),
@@ -179,7 +184,9 @@ def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequ
         "carried": record["log"]["carried"] and np.array(record["log"]["carried"], float),
     }
     log = FailureLog(**_arrays(groups["observed_data"]), **described)
-    fits = tuple(_fit(stored, as_fitted(log), groups, curves) for stored in record["fits"])
+    fits = tuple(
+        _fit(stored, as_fitted(log, stored["calendar"] is not None), groups, curves) for stored in record["fits"]
+    )
     mle_fits = [
         Fit(model=fit.model.with_noise("poisson"), log=fit.log, **_with_tuples(stored))
         for fit, stored in zip(fits, record["mle_fits"], strict=True)
@@ -218,8 +225,14 @@ def _fit(record: Record, log: FailureLog, groups: Groups, curves: Sequence[Growt
         if record["curve"]
         else model_named(record["model"], record["process"])
     )
+    model = model.with_noise(record["noise"])
+    if priors := record["calendar"]:
+        parameters = (
+            replace(p, prior=replace(p.prior, a=priors[p.name][0], b=priors[p.name][1])) for p in model.parameters
+        )
+        model = replace(on_calendar(model, log), parameters=tuple(parameters))
     return BayesFit(
-        model=model.with_noise(record["noise"]),
+        model=model,
         log=log,
         posterior=posterior,
         priors=Priors(record["priors"]),
@@ -257,5 +270,10 @@ def _repair(record: Record, groups: Groups) -> Repair:
     times = PhaseType(**record["times"]) if "generator" in record["times"] else _durations(record["times"], groups)
     ages = groups["constant_data"]["ages"].to_numpy()
     return Repair(
-        record["crews"], ages, times, drift(Pace, "pace"), drift(Lingering, "lingering"), tuple(record["warnings"])
+        record["crews"],
+        ages,
+        times,
+        drift(WeeklyPace if "week" in record.get("pace", ()) else Pace, "pace"),
+        drift(Lingering, "lingering"),
+        tuple(record["warnings"]),
     )

@@ -11,6 +11,7 @@ from bayes_srm.errors import InputError
 
 # Times that went through a text file or a running sum differ in their last digits.
 SLACK = 1 + 1e-9
+SHORTEST_CALENDAR = 28  # days
 MAX_SPREAD = 5_000_000
 DAYS_IN = {"seconds": 1 / 86400, "minutes": 1 / 1440, "hours": 1 / 24, "days": 1.0, "weeks": 7.0}
 
@@ -107,6 +108,20 @@ class FailureLog:
         return int(self.open_at(self.end)) if self.has_repairs else None
 
     @property
+    def day(self) -> float | None:
+        """Its length in the log's unit, where the log follows the calendar for long enough to show its weeks.
+
+        Days without dates may be working days, and hours may be a processor's.
+        """
+        length = 1.0 if self.origin is not None else 1 / 7 if self.unit == "weeks" else None
+        return length if length and self.end * SLACK >= SHORTEST_CALENDAR * length else None
+
+    @property
+    def week(self) -> float:
+        """Or a twentieth of the span, where that is shorter or there is no calendar."""
+        return min(7 * (self.day or np.inf), self.end / 20)
+
+    @property
     def has_repairs(self) -> bool:
         return self.closed is not None or self.fixed is not None
 
@@ -162,10 +177,13 @@ class FailureLog:
 
     def grouped(self, bins: int) -> "FailureLog":
         """Counts in at most `bins` intervals of about equal length. Recorded intervals are never split."""
-        edges = self.end * np.arange(1, bins + 1) / bins
+        few = self.counts is not None and self.times.size <= bins
+        return self.regrouped(self.times if few else self.end * np.arange(1, bins + 1) / bins)
+
+    def regrouped(self, edges: np.ndarray) -> "FailureLog":
+        """Counts in intervals that end at `edges`, or at the nearest recorded ends."""
         if self.counts is not None:
-            nearest = np.rint(np.interp(edges, self.times, np.arange(self.times.size))).astype(int)
-            edges = self.times if self.times.size <= bins else self.times[np.unique(nearest)]
+            edges = self.times[np.unique(np.rint(np.interp(edges, self.times, np.arange(self.times.size))).astype(int))]
         counts = np.diff(self.failures_by(edges), prepend=0)
         return replace(self, times=edges, counts=counts, closed=None, fixed=None, effort=None, carried=None)
 

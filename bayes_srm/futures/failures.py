@@ -16,6 +16,7 @@ from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.futures import steps
 from bayes_srm.futures.steps import DRAWS, FAR, NEAR
+from bayes_srm.growth.calendar import CalendarDrift
 from bayes_srm.growth.model import Paths
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.density import Draws
@@ -60,7 +61,10 @@ class FailurePaths(WithoutCaches):
     @cached_property
     def edges(self) -> np.ndarray:
         """A last, endless step takes in the faults that only a curve's far tail holds."""
-        return np.append(steps.STEPS, 1e100) * self.clock.end
+        on_calendar = isinstance(getattr(self.fits[0].model, "noise", None), CalendarDrift)
+        return np.append(
+            steps.step_edges(self.clock.end, self.clock.week if on_calendar else None), 1e100 * self.clock.end
+        )
 
     @cached_property
     def members(self) -> list[Member]:

@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from bayes_srm.backlog.repair.fitting import Repair
+from bayes_srm.backlog.repair.weekly_pace import WeeklyPace
 from bayes_srm.backlog.scenario import Detections, Scenario
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.counters import keys
 from bayes_srm.errors import InputError
-from bayes_srm.futures.steps import DRAWS, STEPS
+from bayes_srm.futures.steps import DRAWS, step_edges
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.pickling import WithoutCaches
 from bayes_srm.seeds import generator
@@ -22,9 +23,9 @@ class RepairPaths(WithoutCaches):
     span: float
     seed: int
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
-        return STEPS * self.span
+        return step_edges(self.span, getattr(self.repair.pace, "week", None))
 
     @cached_property
     def times(self) -> PhaseBatch:
@@ -39,6 +40,8 @@ class RepairPaths(WithoutCaches):
         repair, rng = self.repair, generator(self.seed, "pace")
         if repair.pace is None:
             return np.ones((DRAWS, self.edges.size - 1)), None
+        if isinstance(repair.pace, WeeklyPace):
+            return repair.pace.speeds(self.edges, DRAWS, rng), None
         # With crews, bursts are already in the repair times: they are the gaps between fixes.
         speeds = repair.pace.speeds(self.edges, DRAWS, repair.crews is None, rng)
         return speeds, None if repair.lingering is None else repair.lingering.shares(self.edges, speeds, rng)

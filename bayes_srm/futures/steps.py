@@ -9,11 +9,17 @@ from bayes_srm.jit import kernel, leaf_kernel
 Array = np.ndarray
 DRAWS = 4000
 NEAR, FAR = 100, 1e6  # in spans; the second is as good as never
-# Drift is simulated in the steps in which it was fitted for two more spans, then in longer and longer ones.
-STEPS = np.concatenate(
-    [np.arange(2 * BINS) / BINS, np.geomspace(2, NEAR, 50, endpoint=False), np.geomspace(NEAR, FAR, 15)]
-)
+EVEN_STEPS, WIDENING = 60, 1.08
 MOST_PLACES = 2048  # a step with more failures puts several at each place, which widens a part of it a little
+
+
+def step_edges(span: float, week: float | None = None) -> Array:
+    """Drift is simulated in the steps in which it was fitted, at first, and then in longer and longer ones."""
+    if week is None:
+        near = np.append(np.arange(2 * BINS) / BINS, np.geomspace(2, NEAR, 50, endpoint=False)) * span
+    else:
+        near = week * np.append(0, WIDENING ** (np.arange(400) - EVEN_STEPS).clip(0)).cumsum()
+    return np.append(near[near < 0.99 * NEAR * span], np.geomspace(NEAR, FAR, 15) * span)
 
 
 def edges_until(edges: Array, time: float) -> Array:

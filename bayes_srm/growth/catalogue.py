@@ -3,8 +3,10 @@
 import os
 from difflib import get_close_matches
 
+from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, read_text
+from bayes_srm.growth.calendar import beliefs
 from bayes_srm.growth.gaps import GAP_MODELS
 from bayes_srm.growth.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.growth.model import GrowthModel
@@ -13,14 +15,19 @@ from bayes_srm.growth.phase_shapes import phase_type_shape, process_shape
 from bayes_srm.growth.shapes import SHAPES
 
 PHASE_TYPE = "phase-type"
+NEGLIGIBLE = 1e-6  # a prior weight
 ModelLike = PathLike | GrowthModel
 MODELS: dict[str, GrowthModel] = {
     model.name: model for model in (*map(NhppModel.of, SHAPES.values()), JELINSKI_MORANDA, *GAP_MODELS)
 }
 
 
-def averaged_models(noise: str) -> dict[str, float]:
+def averaged_models(noise: str, log: FailureLog) -> dict[str, float]:
     """The models that `assess` averages by default, and their prior weights."""
+    if noise == "drift" and log.day:
+        return {
+            name: belief.weight for name, belief in beliefs(log.end / log.day).items() if belief.weight > NEGLIGIBLE
+        }
     weights = {
         name: shape.drift_weight if noise == "drift" else float(shape.averaged) for name, shape in SHAPES.items()
     }

@@ -11,6 +11,7 @@ from bayes_srm.files import PathLike
 from bayes_srm.growth.by_bayes import fit_by_bayes
 from bayes_srm.growth.by_em import fit_growth_by_em
 from bayes_srm.growth.by_mle import STARTS, fit_by_mle
+from bayes_srm.growth.calendar import on_calendar
 from bayes_srm.growth.catalogue import MODELS, PHASE_TYPE, ModelLike, model_named
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import Priors
@@ -124,9 +125,10 @@ def pymc_model(
     return chosen.problem(log.on_effort_clock(), checked_priors(priors, [chosen])).pymc_model()
 
 
-def resolve(names: Sequence[ModelLike], log: FailureLog, noise: str) -> list[GrowthModel]:
-    named = [_phases_by_aic(log.on_effort_clock()) if name == PHASE_TYPE else name for name in names]
-    models = [model_named(name).with_noise(noise) for name in dict.fromkeys(named)]
+def resolve(names: Sequence[ModelLike], log: FailureLog, noise: str, in_average: bool = False) -> list[GrowthModel]:
+    clock = log.on_effort_clock()
+    named = [_phases_by_aic(clock) if name == PHASE_TYPE else name for name in names]
+    models = [on_calendar(model_named(name).with_noise(noise), clock, in_average) for name in dict.fromkeys(named)]
     if len({model.name for model in models}) < len(models):
         raise InputError("Two of the `models` have the same name, so results could not tell them apart. Rename one.")
     return models

@@ -61,7 +61,8 @@ class NhppModel(GrowthModel):
             times = untied(log.times, log.end, only_zeros=True)
             observed = {"observed_times": times, "observed_failures": log.failures}
         else:
-            observed = {"edges": log.times, "observed_counts": log.counts}
+            activity = self.noise.log_activity(np.append(0, log.times))
+            observed = {"edges": log.times, "observed_counts": log.counts, "log_activity": activity}
 
         def define(pm: ModuleType, data: Named) -> None:
             given, height = self._declare(pm, data, applied, scale.name)
@@ -70,7 +71,7 @@ class NhppModel(GrowthModel):
             else:
                 self._observe_counts(pm, data, given)
 
-        return self._problem((self.noise.name, list(observed)), applied, define, span=log.end, **observed)
+        return self._problem((self.noise.structure, list(observed)), applied, define, span=log.end, **observed)
 
     def _declare(
         self, pm: ModuleType, data: Named, applied: list[Parameter], scale: str
@@ -106,7 +107,11 @@ class NhppModel(GrowthModel):
         xp, ends = symbolic(), data.edges / data.span
         hazard = self.shape.curve(xp, ends, Named(**given))[0]
         log_rises = self.shape.log_rise(xp, xp.lagged(hazard), hazard)
-        log_expected = log_rises + (xp.log(given["expected_failures"]) - self.shape.log_rise(xp, 0.0, hazard[-1]))
+        log_expected = (
+            log_rises
+            + data.log_activity
+            + (xp.log(given["expected_failures"]) - self.shape.log_rise(xp, 0.0, hazard[-1]))
+        )
 
         def log_likelihood(xp: Maths, counts: Tensor, p: Named) -> Tensor:
             return self.noise.log_likelihood(xp, Record(counts, p.log_expected, p.edges), p)
@@ -115,12 +120,12 @@ class NhppModel(GrowthModel):
             return self._from_the_start(p.log_expected[None], np.append(0, p.edges), p, rng)[0]
 
         scatter = {p.name: given[p.name] for p in self.noise.parameters}
-        arguments = {"log_expected": log_expected, "edges": ends, **scatter}
+        arguments = {"log_expected": log_expected, "edges": ends, "span": data.span, **scatter}
         observe(pm, "counts", data.observed_counts, arguments, log_likelihood, simulate)
 
     def log_expected(self, edges: np.ndarray, p: Named) -> np.ndarray:
         """Of the curve's failures between consecutive `edges`, in spans: a row for each draw."""
-        return np.log(p.expected_failures) + self.shape.log_shares(edges, p)
+        return np.log(p.expected_failures) + self.shape.log_shares(edges, p) + self.noise.log_activity(edges * p.span)
 
     def _log_intensity(self, u: np.ndarray, p: Named) -> np.ndarray:
         return np.log(p.expected_failures) + self.shape.log_slopes(u, p)
@@ -134,7 +139,8 @@ class NhppModel(GrowthModel):
         return self.noise.state_after(self.record(log, p) if self.noise.memories(p) else None, p)
 
     def fitted(self, draws: Draws, log: FailureLog, times: np.ndarray) -> np.ndarray:
-        return np.exp(self.log_expected(np.append(0, times / log.end), self.per_span(draws, log.end))).cumsum(1)
+        p = self.per_span(draws, log.end)
+        return (p.expected_failures * self.shape.shares(np.append(0, times / log.end), p)).cumsum(1)
 
     def future(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
         p, u = self.per_span(draws, log.end), edges / log.end

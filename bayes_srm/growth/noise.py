@@ -70,6 +70,15 @@ class Noise(Filter[Counts]):
     name = "poisson"
     parameters: tuple[Parameter, ...] = ()
 
+    @property
+    def structure(self) -> object:
+        """All that a graph depends on."""
+        return self.name
+
+    def log_activity(self, edges: np.ndarray) -> np.ndarray:
+        """What the calendar adds to the exposure between `edges`, which are in the log's unit."""
+        return np.zeros(edges.size - 1)
+
     def binned(self, log: FailureLog) -> FailureLog:
         """The log as the likelihood sees it."""
         return log.grouped(BINS) if self.parameters else log
@@ -110,8 +119,13 @@ class Drift(Noise):
         return [seen / (1 + p.dispersion), xp.exp(exposure) / (1 + p.dispersion)]
 
     def predict(self, xp: Maths, state: State, exposure: Tensor, width: Operand, p: Named) -> Counts:
-        ratio = xp.exp(exposure) / (p.steadiness + state[1])
-        return NegativeBinomial(ratio * (p.steadiness + state[0]), p.dispersion, ratio)
+        kept = self.kept(xp, width, p)
+        ratio = xp.exp(exposure) / (p.steadiness + kept * state[1])
+        return NegativeBinomial(ratio * (p.steadiness + kept * state[0]), p.dispersion, ratio)
+
+    def kept(self, xp: Maths, width: Operand, p: Named) -> Tensor:
+        """How much of the state bears on an interval."""
+        return xp.exp(-width / self.memories(p)[0])
 
     def level(self, state: State, p: Named, rng: np.random.Generator) -> Operand:
         return rng.gamma(p.steadiness + state[0]) / (p.steadiness + state[1])

@@ -59,6 +59,7 @@ def _exponential(xp: Maths, u: Tensor, p: Named) -> Pair:
     return p.rate * u, xp.log(p.rate) + 0 * u
 
 
+@shape("plateau", "c(bt − log(1 + bt))", "Failures speed up at first, then keep one rate.", rate(3, 1), finite=False)
 @shape(
     "delayed-s",
     "ω(1 − (1 + bt) exp(−bt))",
@@ -202,6 +203,20 @@ def _pareto(xp: Maths, u: Tensor, p: Named) -> Pair:
     return p.shape * slowing, xp.log(p.shape * p.rate) - slowing
 
 
+@shape(
+    "project-cycle",
+    "ω(1 − exp(−bt)) / (1 + ψ exp(−bt))",
+    "Inflection-s over a project's life: on a calendar, reports rise for some years and then decline.",
+    rate(3, 1),
+    positive("inflection", 7, 0.75),
+)
+@shape(
+    "release-cycle",
+    "ω(1 − exp(−bt)) / (1 + ψ exp(−bt))",
+    "Inflection-s for one release: on a calendar, reports rise for months and fall when the next one ships.",
+    rate(3, 1),
+    positive("inflection", 12, 0.8),
+)
 @shape(
     "inflection-s",
     "ω(1 − exp(−bt)) / (1 + ψ exp(−bt))",

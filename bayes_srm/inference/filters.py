@@ -13,6 +13,9 @@ import numpy as np
 from bayes_srm.inference.maths import NUMERIC, Maths, Named, Operand, Tensor
 
 State = Sequence[Tensor]
+# Nothing fades by more than e**9 in one interval. So the gains of up to 70 intervals, and their squares in a
+# gradient, stay within the range of floats when they are counted from midway.
+MOST_FADING, MIDWAY = 9.0, 315.0
 
 
 class Law(Protocol):
@@ -51,26 +54,25 @@ class Filter(ABC, Generic[LawT]):
 
     @abstractmethod
     def predict(self, xp: Maths, state: State, exposure: Tensor, width: Operand, p: Named) -> LawT:
-        """From the state as it has faded by the end of the interval."""
+        """From the state at the start of the interval."""
 
-    def faded(self, state: State, width: Operand, p: Named) -> State:
-        return [total * np.exp(-width / memory) for total, memory in zip(state, self.memories(p), strict=True)]
+    def updated(self, state: State, seen: Tensor, exposure: Tensor, width: Operand, p: Named) -> State:
+        parts = zip(state, self.memories(p), self.lessons(NUMERIC, seen, exposure, width, p), strict=True)
+        return [total * np.exp(-_fading(NUMERIC, width, memory)) + lesson for total, memory, lesson in parts]
 
-    def updated(self, faded: State, seen: Tensor, exposure: Tensor, width: Operand, p: Named) -> State:
-        lessons = self.lessons(NUMERIC, seen, exposure, width, p)
-        return [total + lesson for total, lesson in zip(faded, lessons, strict=True)]
-
-    def _weighted(self, xp: Maths, past: Record, p: Named) -> Iterator[tuple[Tensor, Tensor]]:
-        """Each sum's lessons, and what is left of each at the end."""
-        lessons = self.lessons(xp, past.seen, past.exposure, past.ends - xp.lagged(past.ends), p)
-        memories = self.memories(p)
-        # Sums with one memory share its exponentials.
-        left = {id(memory): xp.exp((past.ends - past.ends[-1]) / memory) for memory in memories}
-        return zip(lessons, (left[id(memory)] for memory in memories), strict=True)
+    def _states(self, xp: Maths, past: Record, p: Named) -> State:
+        """After each interval."""
+        widths = past.ends - xp.lagged(past.ends)
+        lessons, memories = self.lessons(xp, past.seen, past.exposure, widths, p), self.memories(p)
+        # Later lessons count for more, which is the same as earlier ones fading. Sums with one memory share that.
+        gains = {id(memory): xp.exp(xp.cumsum(_fading(xp, widths, memory)) - MIDWAY) for memory in memories}
+        return [
+            xp.cumsum(x * gains[id(memory)]) / gains[id(memory)] for x, memory in zip(lessons, memories, strict=True)
+        ]
 
     def laws(self, xp: Maths, past: Record, p: Named) -> LawT:
         """Of each interval, given those before it."""
-        state = [xp.lagged(xp.cumsum(lesson * left)) / left for lesson, left in self._weighted(xp, past, p)]
+        state = [xp.lagged(totals) for totals in self._states(xp, past, p)]
         return self.predict(xp, state, past.exposure, past.ends - xp.lagged(past.ends), p)
 
     def log_likelihood(self, xp: Maths, past: Record, p: Named) -> Tensor:
@@ -80,14 +82,17 @@ class Filter(ABC, Generic[LawT]):
     def state_after(self, past: Record | None, p: Named) -> State:
         if past is None:
             return [np.zeros((1, 1)) for _ in self.memories(p)]
-        return [(lesson * left).sum(-1, keepdims=True) for lesson, left in self._weighted(NUMERIC, past, p)]
+        return [totals[..., -1:] for totals in self._states(NUMERIC, past, p)]
 
     def simulate(
         self, state: State, exposures: np.ndarray, widths: np.ndarray, p: Named, rng: np.random.Generator
     ) -> Iterator[Step[LawT]]:
         """`exposures` has a row for each draw, and a column for each step."""
         for exposure, width in zip(np.ascontiguousarray(exposures.T)[..., None], widths, strict=True):
-            state = self.faded(state, width, p)
             law = self.predict(NUMERIC, state, exposure, width, p)
             seen, behind = law.draw(rng)
             yield Step(law, seen, behind, state := self.updated(state, seen, exposure, width, p))
+
+
+def _fading(xp: Maths, width: Operand, memory: Operand) -> Tensor:
+    return xp.minimum(width / memory, MOST_FADING)

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from types import ModuleType
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +18,13 @@ from bayes_srm.phasetype.batch import FEW_PHASES, PhaseBatch
 from bayes_srm.phasetype.layout import Layout
 
 BINS = 32
+
+
+class Forgetting(NamedTuple):
+    """What a duration shows of each bin counts for less, the longer ago it was there."""
+
+    ago: np.ndarray  # since each began
+    memory: float
 
 
 @dataclass(frozen=True)
@@ -46,13 +55,16 @@ class DurationModel:
     def edges(self, durations: np.ndarray) -> np.ndarray:
         return np.geomspace(self.resolution, max(durations.max() * (1 + 1e-9), 2 * self.resolution), BINS)
 
-    def problem(self, durations: np.ndarray, censored: np.ndarray) -> Problem:
-        edges = self.edges(durations)
-        ended = np.bincount(np.searchsorted(edges, durations[~censored]), minlength=BINS)
-        # A censored duration is shared between the edges around it, which interpolates its log survival.
-        place = np.interp(durations[censored], np.append(0, edges), np.arange(BINS + 1))
-        below = np.minimum(place.astype(int), BINS - 1)
-        lasted = np.bincount(below, below + 1 - place, BINS + 1) + np.bincount(below + 1, place - below, BINS + 1)
+    def problem(self, durations: np.ndarray, censored: np.ndarray, forgetting: Forgetting | None = None) -> Problem:
+        edges, (ago, memory) = self.edges(durations), forgetting or (durations, np.inf)
+        ended, passed, last = np.zeros(BINS), np.zeros(BINS), np.searchsorted(edges, durations)
+        for k, (start, stop) in enumerate(pairwise([0, *edges])):
+            weights = np.exp(-(ago - start).clip(0) / memory)
+            ended[k] = weights @ (~censored & (last == k))
+            # A censored duration passes a part of its last bin, which interpolates its log survival.
+            passed[k] = weights @ np.where(censored, ((durations - start) / (stop - start)).clip(0, 1), last > k)
+        # The likelihood of each bin's hazard, rewritten in shares and survivals.
+        lasted = passed - np.append((ended + passed)[1:], 0)
 
         def define(pm: ModuleType, data: Named) -> None:
             xp = symbolic()
@@ -66,7 +78,7 @@ class DurationModel:
             log_shares = earlier + xp.log1mexp(xp.minimum(later - earlier, -1e-300))
             pm.Potential("durations", data.ended * log_shares + data.lasted * later)
 
-        data = {"edges": edges / self.scale, "ended": ended, "lasted": lasted[1:]}
+        data = {"edges": edges / self.scale, "ended": ended, "lasted": lasted}
         return Problem(f"durations in {self.phases} phases", define, data)
 
 
@@ -85,13 +97,14 @@ def fit_durations(
     censored: np.ndarray,
     rng: np.random.Generator,
     sampling: Sampling = Sampling(),
+    forgetting: Forgetting | None = None,
 ) -> DurationFit:
     def survival_curve(variables: Draws) -> list[np.ndarray]:
         batch = model.batch({name: values.ravel() for name, values in variables.items()})
         curve = batch.log_survival(model.edges(durations)[::6])
         return list(curve.T.reshape(-1, *variables["rate"].shape))
 
-    return DurationFit(model, sample(model.problem(durations, censored), rng, sampling, survival_curve))
+    return DurationFit(model, sample(model.problem(durations, censored, forgetting), rng, sampling, survival_curve))
 
 
 def mean_duration(durations: np.ndarray, censored: np.ndarray) -> float:

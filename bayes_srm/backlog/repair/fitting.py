@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from bayes_srm.backlog.repair.approximation import as_phase_type
-from bayes_srm.backlog.repair.durations import DurationFit, DurationModel, fit_durations, mean_duration
+from bayes_srm.backlog.repair.durations import DurationFit, DurationModel, Forgetting, fit_durations, mean_duration
 from bayes_srm.backlog.repair.history import RepairHistory
-from bayes_srm.backlog.repair.lingering import Lingering, fit_lingering
+from bayes_srm.backlog.repair.lingering import Lingering
 from bayes_srm.backlog.repair.pace import Pace, fit_pace
+from bayes_srm.backlog.repair.weekly_pace import WeeklyPace, fit_weekly_pace
 from bayes_srm.backlog.scenario import CrewCount, check_size
 from bayes_srm.data.durations import parse_duration
 from bayes_srm.data.log import FailureLog
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 
 FIXES_FOR_PHASES = (8, 40, 300)  # a second, third and fourth phase each need this many
 FIXES_FOR_PACE = 20
+MEMORY_WEEKS = 52  # of the repair time, with unlimited crews
 RepairTime: TypeAlias = "float | str | PhaseType | rv_frozen"
 NEVER = 1e12  # in spans
 NO_FIX = "No fix that took any time has been seen"
@@ -36,7 +38,7 @@ class Repair:
     crews: CrewCount
     ages: np.ndarray
     times: DurationFit | PhaseType  # fitted, or stated by the user
-    pace: Pace | None = None
+    pace: Pace | WeeklyPace | None = None
     lingering: Lingering | None = None
     warnings: tuple[str, ...] = ()
 
@@ -50,7 +52,7 @@ class Repair:
         return {
             name: fit.posterior.diagnostics
             for name, fit in fits.items()
-            if isinstance(fit, DurationFit | Pace | Lingering)
+            if isinstance(fit, DurationFit | Pace | WeeklyPace | Lingering)
         }
 
     def draws(self, count: int, rng: np.random.Generator) -> PhaseBatch:
@@ -110,16 +112,21 @@ def fit_repair(
     durations, censored = history.repair_times(crews)
     if censored.all() or not durations.any():
         return None
+    briefly, has_pace = replace(sampling, draws=DRAWS), history.fixes.size >= FIXES_FOR_PACE
+    pace: Pace | WeeklyPace | None
     if crews is None:
         mean = mean_duration(durations, censored)
         resolution = np.clip(np.median(durations[~censored]) / 4, mean / 3000, mean / 10)
         model = DurationModel(_phases_for(censored), mean, float(resolution))
+        forgetting = Forgetting(log.end - history.opened[history.opened >= 0], MEMORY_WEEKS * log.week)
+        times = fit_durations(model, durations, censored, rng, briefly, forgetting)
+        pace = fit_weekly_pace(history, log.week, times.draws(50, rng), rng, briefly) if has_pace else None
     else:
-        model = gaps_model(durations, censored, 3 if crews <= 2 else 2)
-    times, fixes = fit_durations(model, durations, censored, rng, replace(sampling, draws=DRAWS)), history.fixes.size
-    pace = fit_pace(history, crews, times.draws(50, rng), rng, sampling) if fixes >= FIXES_FOR_PACE else None
-    lingering = fit_lingering(history, rng, sampling) if pace and crews is None else None
-    return Repair(crews, history.ages(crews), times, pace, lingering, tuple(_warnings(log, history)))
+        times = fit_durations(
+            gaps_model(durations, censored, 3 if crews <= 2 else 2), durations, censored, rng, briefly
+        )
+        pace = fit_pace(history, crews, rng, sampling) if has_pace else None
+    return Repair(crews, history.ages(crews), times, pace, warnings=tuple(_warnings(log, history)))
 
 
 def _warnings(log: FailureLog, history: RepairHistory) -> list[str]:

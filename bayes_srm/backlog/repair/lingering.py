@@ -1,4 +1,4 @@
-"""The share of new bugs that linger drifts: a team that fixed most reports at once may stop doing so.
+"""The drifting share of new bugs that linger. It is no longer fitted, but results saved in format 1 have it.
 
 This is the drift filter again, for a share in place of a rate. Belief in the share is beta, each period's
 bugs add to it, and what was learnt fades.
@@ -6,24 +6,16 @@ bugs add to it, and what was learnt fades.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.backlog.repair.history import RepairHistory
-from bayes_srm.backlog.repair.pace import ENDS, lingering_age
+from bayes_srm.backlog.repair.pace import ENDS
 from bayes_srm.growth.noise import BINS, SHORTEST_MEMORY
-from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.filters import Filter, Record, State
-from bayes_srm.inference.maths import Maths, Named, Operand, Tensor, symbolic
-from bayes_srm.inference.posterior import Posterior, sample
-from bayes_srm.inference.priors import lognormal
-from bayes_srm.inference.problem import Problem
+from bayes_srm.inference.maths import Maths, Named, Operand, Tensor
+from bayes_srm.inference.posterior import Posterior
 from bayes_srm.phasetype.batch import PhaseBatch
-
-PRIORS = {"dispersion": lognormal(0.3, 1.5), "memory": lognormal(0.1, 1.2), "steadiness": lognormal(10, 2)}
-
 
 TILTS = np.linspace(-16, 16, 65)
 
@@ -38,10 +30,8 @@ class BetaBinomial(NamedTuple):
     quick: Tensor
 
     def log_chance(self, xp: Maths, seen: Tensor) -> Tensor:
-        """But for the binomial coefficient."""
-
-        def rising(start: Tensor, steps: Tensor) -> Tensor:
-            return xp.where(steps > 0, xp.gammaln(start + steps) - xp.gammaln(start), 0.0)
+        def rising(start: Operand, steps: Tensor) -> Tensor:
+            return xp.gammaln(start + steps) - xp.gammaln(start) - xp.gammaln(steps + 1)
 
         return (
             rising(self.slow, seen) + rising(self.quick, self.bugs - seen) - rising(self.slow + self.quick, self.bugs)
@@ -62,7 +52,8 @@ class ShareDrift(Filter[BetaBinomial]):
         return [seen / (1 + p.dispersion), (exposure - seen) / (1 + p.dispersion)]
 
     def predict(self, xp: Maths, state: State, exposure: Tensor, width: Operand, p: Named) -> BetaBinomial:
-        slow, quick = state[0] + p.usual * p.steadiness, state[1] + (1 - p.usual) * p.steadiness
+        kept = xp.exp(-width / self.memories(p)[0])
+        slow, quick = kept * state[0] + p.usual * p.steadiness, kept * state[1] + (1 - p.usual) * p.steadiness
         # Bursts widen a period's law, to about 1 + dispersion times the variance.
         loosened = 1 / (1 + p.dispersion * (slow + quick) / xp.maximum(exposure, 1))
         return BetaBinomial(exposure, slow * loosened, quick * loosened)
@@ -78,7 +69,7 @@ class Lingering:
     span: float
 
     def shares(self, edges: np.ndarray, speeds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """For each draw and step, the share of new bugs that will linger."""
+        """For each draw and step, the share of new bugs that will stay open for over half a period."""
         p, widths = self.posterior.columns(len(speeds), rng), np.diff(edges) / self.span
         vars(p)["usual"] = _usual_share(self.outcomes)
         state = SHARE.state_after(Record(self.outcomes[0], self.outcomes.sum(0), ENDS), p)
@@ -90,7 +81,7 @@ class Lingering:
 
     def starts(self, repair: PhaseBatch, shares: np.ndarray) -> np.ndarray:
         """For each draw and step, the start vector tilted so that that share lingers, or as nearly as can be."""
-        lasts = repair.lasting(np.array([lingering_age(self.span)]))
+        lasts = repair.lasting(np.array([self.span / BINS / 2]))
 
         def tilted(tilts: np.ndarray) -> np.ndarray:
             weights = repair.initial[:, None] * np.exp(tilts[..., None] * lasts)
@@ -98,18 +89,3 @@ class Lingering:
 
         reached = (tilted(TILTS) * lasts).sum(-1)
         return tilted(np.array([np.interp(*row, TILTS) for row in zip(shares, reached, strict=True)]))
-
-
-def fit_lingering(history: RepairHistory, rng: np.random.Generator, sampling: Sampling) -> Lingering:
-    age = lingering_age(history.end)
-    old_enough, lingered = history.opened <= history.end - age, history.time_open >= age
-    # The periods are those in which each bug reached that age, so the last is complete.
-    periods = np.append(0, ENDS) * history.end - age
-    outcomes = np.array([np.histogram(history.opened[old_enough & kind], periods)[0] for kind in (lingered, ~lingered)])
-
-    def define(pm: ModuleType, data: Named) -> None:
-        p = Named(**{name: prior.variable(pm, name) for name, prior in PRIORS.items()}, usual=data.usual)
-        pm.Potential("shares", SHARE.log_likelihood(symbolic(), Record(data.lingered, data.bugs, data.ends), p))
-
-    data = {"lingered": outcomes[0], "bugs": outcomes.sum(0), "usual": _usual_share(outcomes), "ends": ENDS}
-    return Lingering(sample(Problem("share that lingers", define, data), rng, sampling), outcomes, history.end)

@@ -1,4 +1,4 @@
-"""The pace of fixing drifts, as that of finding does. It multiplies every repair rate."""
+"""The pace of a limited number of crews drifts, as that of finding does. It multiplies every repair rate."""
 
 from dataclasses import dataclass
 from types import ModuleType
@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import expit
 
 from bayes_srm.backlog.repair.history import RepairHistory
-from bayes_srm.backlog.scenario import CrewCount
 from bayes_srm.growth.noise import BINS, Drift, Noise
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.filters import Record
@@ -15,17 +14,11 @@ from bayes_srm.inference.maths import NUMERIC, Named, symbolic
 from bayes_srm.inference.posterior import Posterior, sample
 from bayes_srm.inference.priors import lognormal
 from bayes_srm.inference.problem import Problem
-from bayes_srm.phasetype.batch import PhaseBatch
 
 DRIFT = Drift()
 ENDS = np.arange(1, BINS + 1) / BINS
 # A steady pace is a model of its own, so these priors describe only a pace that does drift.
 PRIORS = {"dispersion": lognormal(0.15, 1.5), "memory": lognormal(0.015, 1), "steadiness": lognormal(1, 1)}
-
-
-def lingering_age(span: float) -> float:
-    """Half a period: a bug that is open for longer has lingered."""
-    return span / BINS / 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,14 +51,9 @@ class Pace:
         return np.where(rng.random((count, 1)) < self.steady_chance, 1.0, drifting)
 
 
-def fit_pace(
-    history: RepairHistory, crews: CrewCount, repair: PhaseBatch, rng: np.random.Generator, sampling: Sampling
-) -> Pace:
+def fit_pace(history: RepairHistory, crews: int, rng: np.random.Generator, sampling: Sampling) -> Pace:
     edges = np.append(0, ENDS) * history.end
-    if crews is None:
-        seen, expected = _among_lingering_bugs(history, repair, edges)
-    else:
-        seen, expected = np.histogram(history.fixes, edges)[0], np.diff(history.crew_time(crews, edges))
+    seen, expected = np.histogram(history.fixes, edges)[0], np.diff(history.crew_time(crews, edges))
     expected = np.maximum(expected * max(seen.sum(), 1) / max(expected.sum(), 1e-300), 1e-3)
 
     def define(pm: ModuleType, data: Named) -> None:
@@ -75,21 +63,3 @@ def fit_pace(
 
     problem = Problem("pace of fixing", define, {"seen": seen, "expected": expected, "ends": ENDS})
     return Pace(sample(problem, rng, sampling), seen, expected, history.end)
-
-
-def _among_lingering_bugs(
-    history: RepairHistory, repair: PhaseBatch, edges: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Fixes, and cumulative hazard at risk, among the bugs that have lingered.
-
-    Counting the many quick fixes would hide how uneven the rest are.
-    """
-    youngest = lingering_age(history.end)
-    grid = np.append(0, np.geomspace(history.end * 1e-6, history.end, 300))
-    hazard = -np.median(repair.log_survival(grid), axis=0)
-    reached = [
-        np.interp(np.minimum(edge - history.opened, history.time_open).clip(youngest), grid, hazard).sum()
-        for edge in edges
-    ]
-    lingered = ~history.is_open & (history.time_open > youngest)
-    return np.histogram(history.closed[lingered], edges)[0], np.diff(reached)

@@ -1,0 +1,105 @@
+"""Drift on a calendar: recent weeks in fine bins, a memory in days, and priors learnt from real projects.
+
+The settings come from benchmarks/learn_arrivals.py, on the trackers and releases that docs/credits.md lists.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_srm.data.log import FailureLog
+from bayes_srm.growth.model import GrowthModel
+from bayes_srm.growth.nhpp import NhppModel
+from bayes_srm.growth.noise import Drift
+from bayes_srm.inference.filters import State
+from bayes_srm.inference.maths import Maths, Named, Operand, Tensor
+from bayes_srm.inference.priors import lognormal
+
+SHORTEST_MEMORY, MOST_BINS = 4, 70  # days; bins
+YEAR, YEAR_END, YEAR_END_ACTIVITY = 365.2425, 11, 0.5  # from 23 December to 2 January, half as much is reported
+Lognormals = dict[str, tuple[float, float]]
+
+
+def bin_ends(log: FailureLog) -> np.ndarray:
+    """Counted back from the end: a week each for half a year, and then a week more every quarter."""
+    day = log.day or 1.0
+    span, ages = log.end / day, [0.0]
+    while len(ages) < MOST_BINS:
+        width = max(1, min(span // 20, 7), ages[-1] // 91 * 7)
+        if ages[-1] + 1.5 * width > span:
+            break
+        ages.append(ages[-1] + width)
+    return log.end - np.array(ages[::-1]) * day
+
+
+@dataclass(frozen=True)
+class CalendarDrift(Drift):
+    """Bins differ much in width, so the state bears on each as it does on average over it, and not as at its end."""
+
+    day: float  # in the log's unit
+    origin: datetime | None
+
+    @property
+    def structure(self) -> object:
+        return "calendar drift", self.day
+
+    def binned(self, log: FailureLog) -> FailureLog:
+        return log.regrouped(bin_ends(log))
+
+    def log_activity(self, edges: np.ndarray) -> np.ndarray:
+        if self.origin is None:
+            return super().log_activity(edges)
+        years, into = np.divmod(edges + (self.origin - datetime(2019, 12, 23)) / timedelta(days=1), YEAR)
+        quiet = np.diff(years * YEAR_END + np.minimum(into, YEAR_END)) / np.diff(edges)
+        return np.log1p(-(1 - YEAR_END_ACTIVITY) * quiet.clip(0, 1))
+
+    def memories(self, p: Named) -> Sequence[Operand]:
+        return [p.memory + SHORTEST_MEMORY * self.day / p.span] * 2
+
+    def kept(self, xp: Maths, width: Operand, p: Named) -> Tensor:
+        fading = width / self.memories(p)[0]
+        return -xp.expm1(-fading) / fading
+
+    def lessons(self, xp: Maths, seen: Tensor, exposure: Tensor, width: Operand, p: Named) -> State:
+        weight = self.kept(xp, width, p) / (1 + p.dispersion)
+        return [seen * weight, xp.exp(exposure) * weight]
+
+
+class Belief(NamedTuple):
+    weight: float
+    priors: Lognormals  # with times in days
+
+
+def beliefs(days: float) -> dict[str, Belief]:
+    """The models of the default average for a log so long. Steady growth, one release, or a project's whole life."""
+    steady = {"dispersion": (0.4, 1.2), "memory": (days, 1.0), "steadiness": (2.0, 1.0)}
+    young = {"dispersion": (0.25, 1.0), "memory": (20.0, 0.6), "steadiness": (1.0, 1.0)}
+    old = {"dispersion": (0.55, 0.8), "memory": (40.0, 0.6), "steadiness": (7.0, 0.55)}
+    like_a_release = np.exp(-((60 / days) ** 3) - (days / 250) ** 3)
+    life = {"rate": (0.65 / (365**0.75 * days**0.25), 0.25), "inflection": (7.0, 0.75)}
+    return {
+        "goel-okumoto": Belief(2, steady | {"rate": (2 / days, 1.0)}),
+        "musa-okumoto": Belief(1, steady | {"rate": (4 / days, 1.2)}),
+        "constant": Belief(days / 365, steady),
+        "release-cycle": Belief(11 * like_a_release, young | {"rate": (1 / 70, 0.5), "inflection": (12.0, 0.8)}),
+        "plateau": Belief(1.4 * like_a_release, young | {"rate": (1 / 45, 1.0)}),
+        "project-cycle": Belief(4.5 * days / 365, old | life),
+    }
+
+
+def on_calendar(model: GrowthModel, log: FailureLog, in_average: bool = False) -> GrowthModel:
+    """A model with drift, as it is for this log. One that stands alone must also do the work of the others' drift."""
+    if not (isinstance(model, NhppModel) and model.noise_name == "drift" and log.day):
+        return model
+    days = log.end / log.day
+    priors = {} if model.token or model.name not in beliefs(days) else beliefs(days)[model.name].priors
+    if not in_average:
+        priors |= {"dispersion": (0.4, 1.2), "memory": ((40 * days) ** 0.5, 1.4), "steadiness": (2.0, 1.2)}
+    parameters = tuple(
+        replace(p, prior=lognormal(*priors[p.name]).scaled(p.per_span(1.0, days))) if p.name in priors else p
+        for p in model.parameters
+    )
+    return replace(model, noise=CalendarDrift(log.day, log.origin), parameters=parameters)
