@@ -7,6 +7,8 @@ If simulator, likelihood and sampler agree, the ranks are uniform.
 """
 
 import sys
+from dataclasses import replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 
@@ -14,12 +16,16 @@ import numpy as np
 from scipy import stats
 
 from bayes_srm.backlog.repair.durations import DurationModel
+from bayes_srm.backlog.repair.weekly_pace import FIXES, PRIORS, weekly_problem
 from bayes_srm.data.log import FailureLog
 from bayes_srm.errors import InputError
+from bayes_srm.growth.calendar import bin_ends, on_calendar
 from bayes_srm.growth.catalogue import MODELS, model_named
 from bayes_srm.growth.gaps import GapModel
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.inference.density import Settings
+from bayes_srm.inference.filters import Record
+from bayes_srm.inference.maths import Named
 from bayes_srm.inference.optimise import posterior_mode
 from bayes_srm.renewal import fitting
 from bayes_srm.renewal.model import AlternatingRenewal
@@ -27,6 +33,14 @@ from bayes_srm.renewal.model import AlternatingRenewal
 PROCESSES = Path(__file__).resolve().parents[1] / "models"
 SETTINGS = Settings(draws=300, tune=200, target_accept=0.85, chains=1)
 THINNING = 6
+CALENDAR_DAYS = {
+    "goel-okumoto": 200,
+    "musa-okumoto": 60,
+    "constant": 400,
+    "release-cycle": 150,
+    "plateau": 91,
+    "project-cycle": 1500,
+}
 
 
 def growth(name, noise, rng):
@@ -45,6 +59,24 @@ def growth(name, noise, rng):
     if noise == "poisson" and not isinstance(model, GapModel) and rng.random() < 0.5:
         log = log.grouped(20)
     return truth, model.problem(log, Priors({})), lambda draws: model.complete(draws, log, rng)
+
+
+def calendar(name, days, rng):
+    """Counts in the model's own bins, on dates that take in a year's end."""
+    blank = FailureLog([], days, unit="days", origin=datetime(2023, 11, 1))
+    model, ends = on_calendar(model_named(name).with_noise("drift"), blank, in_average=True), bin_ends(blank)
+    while True:
+        truth = model.draw_from_prior(days, rng)
+        counts = model.replicate({key: np.array([value]) for key, value in truth.items()}, ends, rng)[0]
+        if 1 <= counts.sum() <= 5000:
+            return truth, model.problem(replace(blank, times=ends, counts=counts), Priors({})), dict
+
+
+def weekly_pace(rng):
+    truth, effort = {name: prior.draw(rng) for name, prior in PRIORS.items()}, rng.lognormal(1.5, 0.3, 40)
+    p = Named(**{name: np.full((1, 1), value) for name, value in truth.items()})
+    steps = FIXES.simulate(FIXES.state_after(None, p), effort[None], np.ones(40), p, rng)
+    return truth, weekly_problem(Record(np.ravel([step.seen for step in steps]), effort, np.arange(1.0, 41))), dict
 
 
 def renewal_cycles(rng):
@@ -74,6 +106,8 @@ CASES = {
     "reopen-loop.toml": partial(growth, str(PROCESSES / "reopen-loop.toml"), "poisson"),
     "goel-okumoto+overdispersed": partial(growth, "goel-okumoto", "overdispersed"),
     **{f"{name}+drift": partial(growth, name, "drift") for name in ("musa-okumoto", "log-logistic")},
+    **{f"{name}+calendar": partial(calendar, name, days) for name, days in CALENDAR_DAYS.items()},
+    "weekly-pace": weekly_pace,
     "renewal-cycles": renewal_cycles,
     "renewal-up-down": partial(renewal_separate, False),
     "renewal-batches": partial(renewal_separate, True),

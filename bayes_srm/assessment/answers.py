@@ -94,6 +94,11 @@ class Answers:
         return self.asked.criteria
 
     @property
+    def mission_as_test(self) -> float:
+        """Without a mission, the horizon serves as one."""
+        return self.criteria.mission_as_test or self.horizon * self.criteria.field_use
+
+    @property
     def noise(self) -> str:
         return self.fits[0].model.noise_name
 
@@ -134,9 +139,14 @@ class Answers:
         return self.futures.intensity(self._length(after, "`after`"))[:, 0]
 
     def reliability(self, mission: Duration, after: Duration = 0) -> float:
-        """The chance of no failure in `mission`, if testing goes on for `after` first."""
+        """The chance of no failure in a `mission` in the field, if testing goes on for `after` first."""
         release = np.array([self._length(after, "`after`")])
-        return float(np.mean(self.futures.before_and_after(release, self._length(mission, "`mission`"))[1] == 0))
+        return float(
+            np.mean(
+                self.futures.before_and_after(release, self._length(mission, "`mission`") * self.criteria.field_use)[1]
+                == 0
+            )
+        )
 
     def time_to_next_failure(self) -> np.ndarray:
         """Predictive draws, in the log's unit; infinite where none comes within a hundred spans."""
@@ -164,13 +174,13 @@ class Answers:
 
     @cached_property
     def release(self) -> Decision:
-        return Decision(self.futures, self.criteria, self.horizon)
+        return Decision(self.futures, self.criteria, self.horizon, self.log)
 
     @cached_property
     def what_if_release(self) -> Decision | None:
         if self.what_if is None or self.criteria.max_open is None:
             return None
-        return replace(self.release, futures=self.what_if.futures)
+        return self.release.with_repairs_of(self.what_if.futures)
 
     @property
     def mle_fits(self) -> list[Fit]:

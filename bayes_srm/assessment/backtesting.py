@@ -1,10 +1,11 @@
 """Refit at rolling cut-offs, forecast from each, and compare with what came."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike as OsPath
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,14 @@ import pandas as pd
 from bayes_srm.assessment.baselines import recent_rate, recent_trend
 from bayes_srm.assessment.executors import executor_for
 from bayes_srm.assessment.job import Progress, assess
+from bayes_srm.assessment.replay import Review, replay, replayed_criteria, told
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.scoring import grade, scores
 from bayes_srm.backlog.scenario import parse_crews
 from bayes_srm.data.log import FailureLog
 from bayes_srm.data.reading import read
 from bayes_srm.data.tables.sources import Source
-from bayes_srm.decisions.criteria import positive_duration
+from bayes_srm.decisions.criteria import Criteria, positive_duration
 from bayes_srm.errors import InputError
 from bayes_srm.seeds import chosen_seed
 from bayes_srm.showing import Shown, View
@@ -30,7 +32,9 @@ BASELINES = {
     "failures": ("new failures", "recent-rate", "the recent rate goes on"),
     "open_bugs": ("open bugs", "recent-trend", "the recent trend goes on"),
 }
-Rows = list[dict[str, Any]]
+Rows = list[dict[str, object]]
+Result = TypeVar("Result")
+Job = tuple[str, Callable[[], Result]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,6 +43,11 @@ class Backtest(Shown):
     errors: list[str]  # of the files and cut-offs that gave no forecast
     warnings: list[str]  # from reading
     seed: int
+    replays: list[list[Review]]  # one for each file, where there are criteria
+
+    @property
+    def reviews(self) -> pd.DataFrame:
+        return pd.DataFrame([review for reviews in self.replays for review in reviews], columns=Review._fields)
 
     @property
     def scores(self) -> pd.DataFrame:
@@ -62,6 +71,7 @@ class Backtest(Shown):
                 sentences.append("On these data bayes-srm did no better than that spreadsheet's rule.")
         if doubtful := (~self.forecasts.query("forecaster == 'default'")["converged"]).sum():
             sentences.append(f"{doubtful} of those forecasts came from fits that did not converge.")
+        sentences += [f"{reviews[0].file}: " * (len(self.replays) > 1) + told(reviews) for reviews in self.replays]
         return " ".join(sentences)
 
     def _view(self) -> View:
@@ -75,6 +85,7 @@ def backtest(
     cutoffs: int = 5,
     executor: Executor | None = None,
     scheduler: str | None = None,
+    criteria: Criteria | Mapping[str, Any] | None = None,
     reading: Mapping[str, Any] | None = None,
     seed: int | None = None,
     progress: Progress = lambda step: None,
@@ -94,6 +105,8 @@ def backtest(
         Where the refits run; by default, local processes for several logs.
     scheduler : str, optional
         Or the address of a Dask cluster.
+    criteria : Criteria or mapping, optional
+        With limits, the gate is replayed too, at each review from 40% of the span until it passes.
     reading : mapping, optional
         Options of `read`.
     seed : int, optional
@@ -106,7 +119,7 @@ def backtest(
     Returns
     -------
     Backtest
-        With `forecasts`, `scores`, `verdict` and `errors`.
+        With `forecasts`, `scores`, `reviews`, `verdict` and `errors`.
 
     Examples
     --------
@@ -118,28 +131,40 @@ def backtest(
         raise InputError(f"`cutoffs` {cutoffs}: ask for between 1 and {MAX_CUTOFFS}.")
     parse_crews(settings.get("crews"))
     sources = [sources] if isinstance(sources, str | OsPath | FailureLog | pd.DataFrame) else list(sources)
-    seed, jobs, errors, warnings, rows = chosen_seed(seed), [], [], [], []
+    seed, errors, warnings, wanted = chosen_seed(seed), list[str](), [], Criteria.of(criteria)
+    cuts: list[Job[Rows]] = []
+    gates: list[Job[list[Review]]] = []
+    settings |= {"seed": seed}
     for source in sources:
         try:
             log = source if isinstance(source, FailureLog) else read(source, **(reading or {}))
             warnings += [f"{log.source}: {warning}" for warning in log.warnings]
             lengths = {str(horizon): _length(horizon, log) for horizon in horizons}
-            jobs += [
-                (log, cut, lengths, settings | {"seed": seed}) for cut in _cutoffs(log, cutoffs, max(lengths.values()))
-            ]
+            for cut in _cutoffs(log, cutoffs, max(lengths.values())):
+                cuts.append((f"{log.source}, cut at {cut:g}", partial(forecast_at, log, cut, lengths, settings)))
+            if wanted.has_limits:
+                start = _on_record(log, FIRST_CUTOFF * log.end)
+                job = partial(replay, log, replayed_criteria(log, wanted, start), start, settings)
+                gates.append((f"{log.source}, the gate's replay", job))
         except InputError as error:
             errors.append(str(error))
     with executor_for(executor, scheduler, len(sources)) as pool:
-        futures: list[Future[Rows] | None] = [pool.submit(forecast_at, *job) if pool else None for job in jobs]
-        for number, (job, future) in enumerate(zip(jobs, futures, strict=True), 1):
-            progress(f"Refitting at cut-off {number} of {len(jobs)}")
-            try:
-                rows += future.result() if future else forecast_at(*job)
-            except Exception as error:  # one failure, even of a worker, must not lose the others' results
-                errors.append(f"{job[0].source}, cut at {job[1]:g}: {error}")
+        rows = [row for found in _results(cuts, pool, errors, progress) for row in found]
+        replays = _results(gates, pool, errors, progress)
     if not rows:
         raise InputError("\n".join(errors[:5]) or "Give at least one file to backtest.")
-    return Backtest(pd.DataFrame(rows), errors, warnings, seed)
+    return Backtest(pd.DataFrame(rows), errors, warnings, seed, replays)
+
+
+def _results(jobs: list[Job[Result]], pool: Executor | None, errors: list[str], progress: Progress) -> list[Result]:
+    results, waits = [], [pool.submit(job).result if pool else job for _, job in jobs]
+    for number, ((name, _), wait) in enumerate(zip(jobs, waits, strict=True), 1):
+        progress(f"Refitting {number} of {len(jobs)}: {name}")
+        try:
+            results.append(wait())
+        except Exception as error:  # one failure, even of a worker, must not lose the others' results
+            errors.append(f"{name}: {error}")
+    return results
 
 
 def _length(horizon: float | str, log: FailureLog) -> float:
@@ -186,7 +211,7 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
                 "no-change": np.array([result.backlog.open_now]),
             }
             outcomes.append(("open_bugs", log.open_at(until), forecasts))
-        place = {"file": log.source, "cutoff": cut, "horizon": label, "length": until - cut}
+        place: dict[str, object] = {"file": log.source, "cutoff": cut, "horizon": label, "length": until - cut}
         for quantity, observed, forecasts in outcomes:
             for name, draws in forecasts.items():
                 graded = grade(draws, int(observed)) | {"converged": result.trustworthy}

@@ -32,7 +32,7 @@ def _intensity(result: Answers) -> pd.DataFrame:
 
 def _more_testing(result: Answers) -> pd.DataFrame:
     """Failures in a mission (by default, the horizon) that starts after each further stretch of testing."""
-    times, mission = np.linspace(0, 4 * result.horizon, 17), float(result.criteria.mission or result.horizon)
+    times, mission = np.linspace(0, 4 * result.horizon, 17), result.mission_as_test
     counts, plug_in = (d.futures.before_and_after(times, mission)[1] for d in (result.release, result.mle_release))
     return _table(times, counts, reliability=(counts == 0).mean(0), mle=plug_in.mean(0))
 
@@ -42,6 +42,17 @@ def _readiness(result: Answers) -> pd.DataFrame | None:
     if ours is None or plug_in is None:
         return None
     return pd.DataFrame({"joint": ours.joint, **ours.chances, "mle": plug_in.joint}, pd.Index(ours.times, name="time"))
+
+
+def _first_pass(result: Answers) -> pd.DataFrame | None:
+    if not result.criteria.has_limits:
+        return None
+    times, decisions = (
+        result.release.reviews.times,
+        {"passed": result.release, "what_if_passed": result.what_if_release},
+    )
+    columns = {name: [each.passes_by(time) for time in times] for name, each in decisions.items() if each}
+    return pd.DataFrame(columns, pd.Index(times, name="time"))
 
 
 def _cost(result: Answers) -> pd.DataFrame | None:
@@ -80,6 +91,7 @@ BANDS = {
     "intensity": _intensity,
     "more_testing": _more_testing,
     "readiness": _readiness,
+    "first_pass": _first_pass,
     "cost": _cost,
     "open": _open,
     "waiting": _probabilities("waiting"),
@@ -102,6 +114,8 @@ def band_table(result: Answers, name: str) -> pd.DataFrame:
     if name not in BANDS:
         raise InputError(f"There is no band {name!r}. Use {', '.join(BANDS)}.")
     if (table := BANDS[name](result)) is None:
-        needs = {"readiness": "release criteria", "cost": "costs"}.get(name, "closing times, or a stated repair time")
+        needs = {"readiness": "release criteria", "first_pass": "release criteria", "cost": "costs"}.get(
+            name, "closing times, or a stated repair time"
+        )
         raise InputError(f"This assessment has no {name} band: that needs {needs}.")
     return table

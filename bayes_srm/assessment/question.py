@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
+from typing import cast
 
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.log import FailureLog
@@ -30,11 +31,18 @@ class Question:
         horizon = (
             _default_horizon(log) if self.horizon is None else positive_duration(self.horizon, log.unit, "`horizon`")
         )
-        criteria = Criteria.of(self.criteria).in_unit(log.unit)
-        criteria = replace(criteria, search=criteria.search or max(2 * log.end, horizon))
-        lengths = {"horizon": horizon, "search": criteria.search, "mission": criteria.mission, "life": criteria.life}
+        criteria = Criteria.of(self.criteria).in_unit(log)
+        if criteria.planned is not None and not criteria.has_limits:
+            raise InputError(
+                "`planned` needs criteria to weigh: `max_failures` with `mission`, `max_intensity` or `max_open`."
+            )
+        every, planned = criteria.review_every or review_interval(log), cast(float, criteria.planned or 0)
+        search = max(float(criteria.search or max(2 * log.end, horizon, float(every))), planned)
+        criteria = replace(criteria, search=search, review_every=every)
+        lengths = {"horizon": horizon, "planned": planned, "review_every": float(every), "search": search}
+        lengths |= {"mission": criteria.mission_as_test, "life": criteria.life_as_test}
         for name, length in lengths.items():
-            if float(length or 0) > MAX_SPANS * log.end:
+            if length > MAX_SPANS * log.end:
                 raise InputError(
                     f"`{name}` {length:g} is over {MAX_SPANS} times the {log.end:g} {log.unit} observed. Shorten it."
                 )
@@ -50,6 +58,10 @@ class Question:
         return replace(
             self, horizon=horizon, criteria=criteria, what_if=WhatIf.of(self.what_if), accept=checked_codes(self.accept)
         )
+
+
+def review_interval(log: FailureLog) -> float:
+    return 7 * log.day if log.day else 1.0 if log.origin and log.end > 2 else float(f"{log.end / 20:.1g}")
 
 
 def _default_horizon(log: FailureLog) -> float:

@@ -34,7 +34,7 @@ class Assessment(Answers, Shown):
     doubt_codes, warnings : list of str
         What holds up the gate, and all that a reader should know.
     release, mle_release, what_if_release
-        Each has `time`, `chance_now`, `least_cost_time` and `new_failures`.
+        Each has `first_pass`, `passes_by(time)`, `time`, `chance_now`, `least_cost_time` and `new_failures`.
     backlog, what_if
         Each has `open_now`, `at_horizon()`, `time_to_clear` and an `outlook`; or is None.
     log, fits, mle_fits, weights, seed
@@ -116,6 +116,8 @@ class Assessment(Answers, Shown):
         rows = {f"failures in the next {ahead}": self.release.new_failures, "intensity now": interval(self.intensity())}
         if self.backlog:
             rows[f"bugs open after {ahead}"] = self.backlog.at_horizon()
+        if first_pass := self.release.first_pass:
+            rows["time until the gate first passes"] = first_pass
         if self.release.cost:
             best = self.release.least_cost_time
             rows["release time of least cost"] = Interval(np.inf if best is None else best, np.nan, np.nan)
@@ -123,7 +125,7 @@ class Assessment(Answers, Shown):
         return pd.DataFrame(list(rows.values()), index=list(rows))
 
     def _view(self) -> View:
-        wait = f", after {self.release.time:.3g}" if self.release.time else ""
+        wait = f"; a date fixed today would be after {self.release.time:.2g}" if self.release.time else ""
         status = "seems met, but is in doubt" if self.status == "met_now" and self.doubts else self.status
         release = [f"Release: {status.replace('_', ' ')}{wait}."] if self.criteria.has_limits else []
         return View(f"Assessment of {self.log.source!r} (90% intervals)", self.summary(), release + self.warnings)

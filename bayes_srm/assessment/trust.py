@@ -1,5 +1,7 @@
 """How far an assessment can be trusted, and why not."""
 
+import numpy as np
+
 from bayes_srm.assessment.answers import Answers
 from bayes_srm.data.durations import unit_typed
 from bayes_srm.decisions.checks import LATE_SHARE, SURPRISING
@@ -67,8 +69,21 @@ def caveats(result: Answers) -> list[str]:
     ]
     if odd := [check.statistic for check in result.predictive_checks if check.p_value < SURPRISING]:
         found.append(f"Logs simulated from the model seldom look like this one in: {', '.join(odd)}.")
-    if result.status == "later" and not result.sign_of_growth:
+    outlook = result.release.first_pass
+    if (
+        outlook
+        and 0 < outlook.median < np.inf
+        and result.release.held_back_by != "max_open"
+        and not result.sign_of_growth
+    ):
         found.append("The data show no clear growth yet, so the release time rests on the models' shapes.")
+    if outlook and outlook.median and (runs_out := result.release.reviews.runs_out) and runs_out <= outlook.upper:
+        found.append(
+            f"From {runs_out:.3g} {result.log.unit} on, too few draws fit what a future shows, so a first pass "
+            "that late is rough."
+        )
+    if result.criteria.planned == 0:
+        found.append("The planned date has come, so its chances are today's.")
     for name in ("mission", "life"):
         if (
             result.log.origin
@@ -78,11 +93,6 @@ def caveats(result: Answers) -> list[str]:
                 f"A tracker's clock is the calendar, not hours of use: the {name} of {typed} is so long on the wall, "
                 "nights and weekends included."
             )
-    if rough := result.release.rough_times:
-        soonest, latest = (f"{float(f'{time:.2g}'):,g}" if time is not None else "many more" for time in rough)
-        found.append(
-            f"The chance changes slowly, so the release time is rough: {soonest} to {latest} {result.log.unit}."
-        )
     if result.backlog and (lost := result.backlog.final_outlook.lost) > MAX_LOST:
         found.append(f"{lost:.1%} of the backlog's futures were too large for its bands, which leave them out.")
     return found

@@ -4,7 +4,7 @@ import shlex
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -17,6 +17,7 @@ from bayes_srm.errors import InputError
 if TYPE_CHECKING:
     from bayes_srm.assessment.job import Progress
     from bayes_srm.assessment.result import Assessment
+    from bayes_srm.report.schema import Assessed
 
 OptionalFile = Annotated[
     str | None, Argument(metavar="FILE", help="A failure log or tracker export, - for standard input, or example:NAME.")
@@ -113,7 +114,7 @@ def gate(
     if summary:
         write_text(summary, gate_markdown(outcome))
 
-    def show(outcome: Any) -> None:
+    def show(outcome: "Assessed") -> None:
         terminal.say(f"Release gate: {TITLES[result.gate]}.", style="bold")
         terminal.show_assessment(outcome)
 
@@ -154,7 +155,7 @@ def _run(job: Given, progress: "Progress") -> "Assessment":
     return replace(result, provenance=result.provenance | {"command": _command() + seed})
 
 
-def _show(summary: Given) -> None:
+def _show(summary: "Assessed") -> None:
     from bayes_srm.report import terminal
 
     terminal.show_assessment(summary)
@@ -168,8 +169,8 @@ def _command() -> str:
 
 def _deliver(
     result: "Assessment", progress: "Progress", report: str | None, save: str | None, bands: str | None
-) -> Given:
-    from bayes_srm.report.summaries import summarise
+) -> "Assessed":
+    from bayes_srm.report.assessment_summary import summarise
 
     if save:  # first, so that the draws are kept even if a question proves too large
         result.save(save)
@@ -197,16 +198,25 @@ def backtest(
     cutoffs: Annotated[int, Option(help="How many times to refit each file.")] = 5,
     table: Annotated[str | None, Option(metavar="FILE.csv", help="Write every forecast beside its outcome.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    criteria: Criteria,
+    config: ConfigFile = None,
     settings: Annotated[Given, Groups("models", "sampling", "repair")],
     reading: Reading,
     seed: Seed = None,
     json: Json = False,
 ) -> None:
-    """Show how far you could have trusted the forecasts on your own project."""
+    """Show how far you could have trusted the forecasts on your own project. With criteria, replay the gate."""
+    from bayes_srm.cli.config import read_config
     from bayes_srm.report import terminal
     from bayes_srm.report.plain import write_csv
 
-    check_outputs(files, table)
+    check_outputs([*files, config], table)
+    kept = read_config(config)
+    seed, reading = kept.settings.pop("seed", None) if seed is None else seed, kept.reading | reading
+    # What the file asks of the future, or says of today, does not hold at past cut-offs.
+    of_today = ("seed", "horizon", "planned_effort", "what_if", "open_bugs", "repair_time", "faults")
+    settings = {name: value for name, value in kept.settings.items() if name not in of_today} | settings
+    settings["criteria"] = kept.criteria | criteria
     settings |= {"horizons": horizon} if horizon else {}
     with terminal.progress() as progress:
         result = srm.backtest(
@@ -215,6 +225,10 @@ def backtest(
     if table:
         write_csv(table, result.forecasts)
 
-    tables = {"scores": result.scores.to_dict("records"), "forecasts": result.forecasts.to_dict("records")}
+    tables = {
+        "scores": result.scores.to_dict("records"),
+        "forecasts": result.forecasts.to_dict("records"),
+        "reviews": [review._asdict() for reviews in result.replays for review in reviews],
+    }
     rest = {name: getattr(result, name) for name in ("warnings", "errors", "seed")}
     emit({"verdict": result.verdict, **tables, **rest}, json, terminal.show_backtest)

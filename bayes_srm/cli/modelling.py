@@ -35,7 +35,9 @@ def fit(
         from bayes_srm.report.summaries import summarise_fit
 
         result = srm.fit(log, model, method, noise=noise, starts=starts, form=form, seed=seed, **sampling)
-    summary = summarise_log(log) | summarise_fit(result) | {"seed": seed, "warnings": [*result.warnings, *log.warnings]}
+    summary: Given = (
+        {**summarise_log(log)} | summarise_fit(result) | {"seed": seed, "warnings": [*result.warnings, *log.warnings]}
+    )
     emit(summary, json, terminal.show_fit, method != "bayes" or result.converged)
 
 
@@ -55,7 +57,7 @@ def compare(
         from bayes_srm.report.summaries import summarise_models
 
         result = srm.compare(log, seed=seed, progress=progress, **settings)
-    summary = summarise_log(log) | {
+    summary: Given = {**summarise_log(log)} | {
         "models": summarise_models(result.bayes, result.mle, result.weights),
         "seed": result.seed,
     }
@@ -154,7 +156,7 @@ def simulate(
         else:
             print(rows.to_csv(index=False, lineterminator="\n"), end="")
 
-    emit(summarise_log(log) | {"times": log.times, "counts": log.counts}, json, show)
+    emit({**summarise_log(log)} | {"times": log.times, "counts": log.counts}, json, show)
 
 
 def seeding(

@@ -92,6 +92,13 @@ GROUPS: dict[str, dict[str, Any]] = {
         "field_cost": _option(float, "--field-cost", "The cost of a failure in the field."),
         "life": _option(str, "--life", "How long failures in the field count.", "DURATION"),
         "search": _option(str, "--search", "How far to look for a release time [default: twice the span].", "DURATION"),
+        "review_every": _option(
+            str, "--review-every", "How often you will rerun the gate [default: weekly].", "DURATION"
+        ),
+        "planned": _option(str, "--planned", "A release date to weigh, or a duration from now.", "WHEN"),
+        "field_use": _option(
+            float, "--field-use", "A unit of field time finds as much as so many of testing [default: 1]."
+        ),
     },
 }
 

@@ -2,8 +2,9 @@
 
 import math
 import re
+from datetime import date
 
-from bayes_srm.data.log import DAYS_IN
+from bayes_srm.data.log import DAYS_IN, FailureLog
 from bayes_srm.errors import InputError
 
 UNKNOWN_UNIT = "time units"
@@ -47,3 +48,20 @@ def parse_duration(value: float | str, unit: str, option: str) -> float:
     if not 0 <= length < math.inf:
         raise InputError(f"{option}: '{value}' is out of range. Give a finite duration, zero or more.")
     return length
+
+
+def time_ahead(value: float | str | date, log: FailureLog, option: str) -> float:
+    """From the end of `log` until a duration or a date. A date that has passed is 0."""
+    text, today = str(value).strip(), log.date(log.end)
+    if DURATION.fullmatch(text.lower()):
+        return parse_duration(text, log.unit, option)
+    if today is None:
+        raise InputError(
+            f"{option}: '{text}' is not a duration, and the log has no dates. Give a number of {log.unit}."
+        )
+    try:
+        return float(max((date.fromisoformat(text[:10]) - today.date()).days, 0))
+    except ValueError:
+        raise InputError(
+            f"{option}: '{text}' is not clear. Write a date like 2024-03-31, or a duration like 6w."
+        ) from None

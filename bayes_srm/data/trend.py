@@ -33,13 +33,3 @@ def is_slowing(log: FailureLog) -> bool:
         ends = grouped.times[half:] - grouped.times[half - 1]
         statistics.append(laplace(FailureLog(ends, ends[-1], grouped.counts[half:])))
     return any((statistic or 0) < -SIGNIFICANT for statistic in statistics)
-
-
-def describe_trend(statistic: float | None, slowing: bool = False) -> str:
-    if statistic is None:
-        return "too little data to show a trend"
-    if slowing and statistic >= -SIGNIFICANT:
-        return "failures are slowing down lately, though not over the whole log"
-    if abs(statistic) < SIGNIFICANT:
-        return "no clear trend"
-    return "failures are slowing down" if statistic < 0 else "failures are speeding up"

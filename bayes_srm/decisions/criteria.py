@@ -2,14 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from datetime import date
 from numbers import Real
 from typing import Any
 
-from bayes_srm.data.durations import parse_duration
+from bayes_srm.data.durations import parse_duration, time_ahead
+from bayes_srm.data.log import FailureLog
 from bayes_srm.doubts import Evidence
 from bayes_srm.errors import InputError
 
-DURATIONS = ("mission", "life", "search")
+DURATIONS = ("mission", "life", "search", "review_every")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,12 @@ class Criteria:
         How long failures in the field count.
     search : duration, optional
         How far ahead to look for a release time; by default twice the span.
+    review_every : duration, optional
+        How often the gate will be run again; by default weekly on a calendar, and else about a twentieth of the span.
+    planned : duration or date, optional
+        A release date to weigh.
+    field_use : float
+        A unit of time in the field finds as much as so many units of testing. It scales `mission` and `life`.
 
     Examples
     --------
@@ -53,15 +61,20 @@ class Criteria:
     field_cost: float | None = None
     life: float | str | None = None
     search: float | str | None = None
+    review_every: float | str | None = None
+    planned: float | str | date | None = None
+    field_use: float = 1.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is None or name in DURATIONS:
+            if value is None or name in (*DURATIONS, "planned"):
                 continue
             whole = name in ("max_failures", "max_open")
             is_number = isinstance(value, Real) and not isinstance(value, bool)
             if not (is_number and 0 <= float(value) < 1e100) or (whole and value % 1):
                 raise InputError(f"`{name}` {value!r}: give a {'whole ' * whole}number, zero or more.")
+        if not 1e-6 <= self.field_use <= 1000:
+            raise InputError(f"`field_use` {self.field_use}: give a number above 0 and up to 1000, such as 0.2.")
         if not 0 < self.probability <= 0.999:
             raise InputError(f"`probability` {self.probability}: give a number above 0 and up to 0.999, such as 0.9.")
         if (self.max_failures is None) != (self.mission is None):
@@ -93,14 +106,26 @@ class Criteria:
         return Evidence.FORECAST if self.max_open is None else Evidence.BOTH
 
     @property
+    def mission_as_test(self) -> float:
+        """The test time that finds as much as the mission does. This and the next need durations as numbers."""
+        return float(self.mission or 0) * self.field_use
+
+    @property
+    def life_as_test(self) -> float:
+        return float(self.life or 0) * self.field_use
+
+    @property
     def has_costs(self) -> bool:
         return self.life is not None
 
-    def in_unit(self, unit: str) -> "Criteria":
-        """With every duration as a number."""
+    def in_unit(self, log: FailureLog) -> "Criteria":
+        """With every duration, and the planned date, as a number."""
         given = {name: getattr(self, name) for name in DURATIONS if getattr(self, name) is not None}
-        numbers: dict[str, Any] = {name: positive_duration(value, unit, f"`{name}`") for name, value in given.items()}
-        return replace(self, **numbers)
+        numbers: dict[str, Any] = {
+            name: positive_duration(value, log.unit, f"`{name}`") for name, value in given.items()
+        }
+        planned = None if self.planned is None else time_ahead(self.planned, log, "`planned`")
+        return replace(self, **numbers, planned=planned)
 
 
 def positive_duration(written: float | str, unit: str, option: str) -> float:

@@ -1,12 +1,20 @@
 """The release decision on one set of futures, and how much the priors move it."""
 
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from bayes_srm.data.durations import time_ahead
+from bayes_srm.data.log import SLACK, FailureLog
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.decisions.release import CostCurve, Readiness, candidate_times, cost_curve, costs, limits_met, readiness
+from bayes_srm.decisions.remedies import remedies
+from bayes_srm.decisions.reviews import FirstPasses, Reviews, first_passes
+from bayes_srm.decisions.stopping import Stopping, deciding_again
+from bayes_srm.errors import InputError
 from bayes_srm.futures.futures import Futures
 from bayes_srm.futures.steps import DRAWS
 from bayes_srm.intervals import Interval, interval, quantile_levels
@@ -16,15 +24,22 @@ MOVES_MUCH = 0.25  # as a share of the answer
 COSTS_MORE = 0.05
 
 
+class Planned(NamedTuple):
+    time: float
+    chance_met: float  # that the criteria hold then
+    chance_passed: float  # that the gate has passed by then
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Decision(WithoutCaches):
     futures: Futures
     criteria: Criteria
     horizon: float
+    log: FailureLog
     weights: np.ndarray = field(default_factory=lambda: np.full(DRAWS, 1 / DRAWS))
 
     def __repr__(self) -> str:
-        names = ("time", "chance_now", "least_cost_time", "new_failures")
+        names = ("first_pass", "time", "chance_now", "least_cost_time", "new_failures")
         return f"Decision({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
     @property
@@ -73,10 +88,70 @@ class Decision(WithoutCaches):
         limits = self.readiness.earliest_within_noise()
         return limits if self._apart(*limits) else None
 
+    @cached_property
+    def reviews(self) -> Reviews:
+        return Reviews(self.futures, self.criteria)
+
+    @cached_property
+    def _passes(self) -> FirstPasses:
+        if not self.criteria.has_limits:
+            raise InputError("Without criteria there is no gate to pass. Give `criteria`.")
+        return FirstPasses(np.zeros(1), 0, 0) if self.time == 0 else first_passes(self.reviews, self.futures)
+
+    @property
+    def first_pass(self) -> Interval | None:
+        """When the gate, run again at each review, will first pass; infinite beyond the search."""
+        if not self.criteria.has_limits:
+            return None
+        times = self._passes.times
+        return interval(times, weights=self.weights[: times.size] if np.ptp(self.weights) else None)
+
+    def passes_by(self, time: float | str | date) -> float:
+        """The chance that the gate has passed by a duration from now, or a date. Reviews end with the search."""
+        return float(np.mean(self._passes.times <= time_ahead(time, self.log, "`time`") * SLACK))
+
+    @property
+    def held_back_by(self) -> str | None:
+        """The limit that is most often the last to be met."""
+        if self.readiness is None or self.time == 0:
+            return None
+        now = {name: chances[0] for name, chances in self.readiness.chances.items() if name != "max_open"}
+        if not now or self._passes.held_by_open > self._passes.held_by_forecast:
+            return "max_open"
+        return min(now, key=now.__getitem__)
+
+    @cached_property
+    def remedies(self) -> tuple[float, dict[str, float]] | None:
+        """Where a pass is out of sight: the review nearest the horizon, and what would make one likely by then."""
+        if self.first_pass is None or np.isfinite(self.first_pass.median):
+            return None
+        review = int(np.abs(self.reviews.times - self.horizon).argmin())
+        return float(self.reviews.times[review]), remedies(self.reviews, review)
+
+    @cached_property
+    def planned(self) -> Planned | None:
+        if self.criteria.planned is None:
+            return None
+        times = np.array([cast(float, self.criteria.planned)])
+        met = readiness(limits_met(self.futures, self.criteria, times), times, self.criteria.probability, self.weights)
+        return Planned(float(times[0]), float(met.joint[0]), self.passes_by(times[0]))
+
+    @cached_property
+    def stopping(self) -> Stopping | None:
+        return deciding_again(self.reviews) if self.criteria.has_costs else None
+
+    def with_repairs_of(self, futures: Futures) -> "Decision":
+        """Under a what-if, whose reviews will forecast the same failures."""
+        other = replace(self, futures=futures)
+        vars(other)["reviews"] = self.reviews
+        return other
+
     def under_priors(self, shift: str) -> "Decision":
         """The same futures with the same outcomes, weighted otherwise."""
         other = replace(self, weights=self.futures.failures.prior_weights(shift))
         vars(other).update(_met=self._met, _costs=self._costs)
+        if self.criteria.has_limits:
+            vars(other)["_passes"] = self._passes
         return other
 
     def differs_from(self, other: "Decision") -> bool:
@@ -85,16 +160,28 @@ class Decision(WithoutCaches):
             (low, high), (other_low, other_high) = self._interval_within_noise(), other._interval_within_noise()
             gaps = np.maximum(low - other_high, other_low - high)
             return bool((gaps > MOVES_MUCH * np.maximum(low, other_low) + 2).any())
-        if self.readiness and other.readiness:
-            flips = (self.time == 0) != (other.time == 0) or self._apart(self.time, other.time)
-            if flips and (
-                self.readiness.surely_before(other.readiness) or other.readiness.surely_before(self.readiness)
-            ):
-                return True
+        if self._surely_sooner(other) or other._surely_sooner(self):
+            return True
         if self.cost is None or other.cost is None:
             return False
         # A cost curve is flat near its least, so what matters is the cost of taking the other's time.
         return bool(self.cost.expected[other.cost.expected.argmin()] > (1 + COSTS_MORE) * self.cost.expected.min())
+
+    def _surely_sooner(self, other: "Decision") -> bool:
+        """Today's verdict, or the likely first pass, by more than simulation noise explains."""
+        if self.readiness is None or other.readiness is None:
+            return False
+        if self.readiness.earliest_within_noise()[1] == 0 != other.readiness.earliest_within_noise()[0]:
+            return True
+        latest, soonest = self._likely_pass(2), other._likely_pass(-2)
+        return latest < soonest and self._apart(latest, soonest)
+
+    def _likely_pass(self, errors: float) -> float:
+        """The median first pass, moved by so many of its standard errors."""
+        times = np.minimum(self._passes.times, self.times[-1])
+        weights = self.weights[: times.size] / self.weights[: times.size].sum()
+        level = np.clip(0.5 + errors * np.sqrt(weights @ weights) / 2, 0, 1)
+        return float(np.quantile(times, level, method="inverted_cdf", weights=weights))
 
     def _interval_within_noise(self) -> list[np.ndarray]:
         """That of the new failures, if the draws' levels are two standard errors too high, or too low."""

@@ -36,11 +36,6 @@ class Readiness:
         soonest, latest = (replace(self, probability=self.probability + shift) for shift in (-margin, margin))
         return soonest.earliest(), latest.earliest()
 
-    def surely_before(self, other: "Readiness") -> bool:
-        """Whether this release time is the earlier one by more than simulation noise explains."""
-        latest, soonest = self.earliest_within_noise()[1], other.earliest_within_noise()[0]
-        return latest is not None and (soonest is None or latest < soonest)
-
 
 @dataclass(frozen=True, eq=False)
 class CostCurve:
@@ -67,7 +62,7 @@ def limits_met(futures: Futures, criteria: Criteria, times: np.ndarray) -> dict[
     """Whether each future meets each limit, if released after each of `times`. The backlog may have fewer rows."""
     met = {}
     if criteria.max_failures is not None:
-        met["max_failures"] = futures.before_and_after(times, float(criteria.mission or 0))[1] <= criteria.max_failures
+        met["max_failures"] = futures.before_and_after(times, criteria.mission_as_test)[1] <= criteria.max_failures
     if criteria.max_intensity is not None:
         met["max_intensity"] = futures.intensity_in_use(times) <= criteria.max_intensity
     if criteria.max_open is not None:
@@ -97,7 +92,7 @@ def readiness(met: dict[str, np.ndarray], times: np.ndarray, probability: float,
 
 def costs(futures: Futures, criteria: Criteria, times: np.ndarray) -> np.ndarray:
     """Of each future, if released after each of `times`."""
-    in_test, in_field = futures.before_and_after(times, float(criteria.life or 0), expected=True)
+    in_test, in_field = futures.before_and_after(times, criteria.life_as_test, expected=True)
     return (
         (criteria.test_cost or 0) * times + (criteria.fix_cost or 0) * in_test + (criteria.field_cost or 0) * in_field
     )

@@ -70,13 +70,13 @@ class Futures:
         """Of the backlog's detections, and how fast its clock runs."""
         return (self.detections, 1.0) if self.detections else (self.failures, self.planned_effort)
 
-    def queue(self, times: np.ndarray) -> Queue:
+    def queue(self, times: np.ndarray, most_draws: int = DRAWS) -> Queue:
         """At ascending `times`. Where there are many bugs, only the first draws are followed."""
         repairs, (source, pace) = self._repairs, self._source
         found, known = source.by(times * pace), repairs.repair.ages.size
         bugs = known + np.minimum(found[:, -1], MAX_ARRIVALS).mean() + 1
         draws, at_once = (
-            int(np.clip(BUGS_FOLLOWED / bugs, FEWEST_DRAWS, DRAWS)),
+            int(np.clip(BUGS_FOLLOWED / bugs, FEWEST_DRAWS, most_draws)),
             int(np.clip(BUGS_AT_ONCE / bugs, 1, 1000)),
         )
         edges = edges_until(repairs.edges, times[-1])

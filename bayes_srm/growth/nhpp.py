@@ -127,7 +127,7 @@ class NhppModel(GrowthModel):
         """Of the curve's failures between consecutive `edges`, in spans: a row for each draw."""
         return np.log(p.expected_failures) + self.shape.log_shares(edges, p) + self.noise.log_activity(edges * p.span)
 
-    def _log_intensity(self, u: np.ndarray, p: Named) -> np.ndarray:
+    def log_intensity(self, u: np.ndarray, p: Named) -> np.ndarray:
         return np.log(p.expected_failures) + self.shape.log_slopes(u, p)
 
     def record(self, log: FailureLog, p: Named) -> Record:
@@ -144,7 +144,7 @@ class NhppModel(GrowthModel):
 
     def future(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
         p, u = self.per_span(draws, log.end), edges / log.end
-        state, slopes = self.state_at_end(log, p), self._log_intensity(u, p)
+        state, slopes = self.state_at_end(log, p), self.log_intensity(u, p)
         counts, means, clumping = np.empty((3, u.size - 1, len(slopes), 1))
         levels = np.empty((u.size, len(slopes), 1))
         levels[0] = self.noise.level(state, p, rng)
@@ -156,7 +156,7 @@ class NhppModel(GrowthModel):
 
     def next_gap(self, draws: Draws, log: FailureLog, gap: float) -> tuple[np.ndarray, np.ndarray]:
         p, u = self.per_span(draws, log.end), np.array([1, 1 + gap / log.end])
-        return np.exp(self.log_expected(u, p)[:, 0]), np.exp(self._log_intensity(u, p)[:, 1]) / log.end
+        return np.exp(self.log_expected(u, p)[:, 0]), np.exp(self.log_intensity(u, p)[:, 1]) / log.end
 
     def replicate(self, draws: Draws, ends: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         p, edges = self.per_span(draws, ends[-1]), np.append(0, ends / ends[-1])
@@ -175,7 +175,7 @@ class NhppModel(GrowthModel):
             return Points(laws.log_chance(NUMERIC, past.seen), laws.draw(rng)[0])
         u = untied(log.times, log.end, only_zeros=True) / log.end
         spent = np.exp(self.log_expected(np.append(0, np.append(u, 1)), p))
-        terms = self._log_intensity(u, p) - np.log(log.end) - spent[:, :-1]
+        terms = self.log_intensity(u, p) - np.log(log.end) - spent[:, :-1]
         terms[:, -1] -= spent[:, -1]
         # As in the PyMC model, a replicate has as many failures, at times drawn from the curve.
         grid = np.union1d(np.geomspace(u[0] / 100, 1, 60), np.linspace(0, 1, 200))

@@ -10,9 +10,10 @@ from markupsafe import Markup, escape
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.files import PathLike, write_text
-from bayes_srm.report import log_summary, phrases, wording
+from bayes_srm.report import log_summary, phrases, verdict, wording
+from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.plots import figure
-from bayes_srm.report.summaries import summarise
+from bayes_srm.report.schema import Assessed, Summary
 
 
 def _inline_svg(result: Assessment | Prequential, name: str, description: str) -> Markup:
@@ -37,6 +38,7 @@ def _write(path: PathLike, template: str, result: Assessment | Prequential, **co
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=shown, trim_blocks=True)
     helpers = {
         "wording": wording,
+        "verdict": verdict,
         "phrases": phrases,
         "read": log_summary,
         "svg": lambda *about: _inline_svg(result, *about),
@@ -64,9 +66,9 @@ def write_report(result: Assessment, path: PathLike) -> None:
     write_summary(result, summarise(result), path)
 
 
-def write_summary(result: Assessment, summary: phrases.Summary, path: PathLike) -> None:
+def write_summary(result: Assessment, summary: Assessed, path: PathLike) -> None:
     _write(path, "assessment.html", result, summary=summary, provenance=result.provenance)
 
 
-def write_check_report(check: Prequential, summary: phrases.Summary, path: PathLike) -> None:
+def write_check_report(check: Prequential, summary: Summary, path: PathLike) -> None:
     _write(path, "check.html", check, summary=summary)

@@ -1,21 +1,22 @@
 """What was read, as JSON and as sentences. Kept apart so that `inspect` imports nothing heavy."""
 
 from bayes_srm.data.log import FailureLog
-from bayes_srm.data.trend import describe_trend, is_slowing, laplace
-from bayes_srm.report.phrases import Summary, counted, number
+from bayes_srm.data.trend import SIGNIFICANT, is_slowing, laplace
+from bayes_srm.report.phrases import counted, number
+from bayes_srm.report.schema import Data, Inspection
 
 
-def summarise_log(log: FailureLog) -> Summary:
+def summarise_log(log: FailureLog) -> Inspection:
     start, end, statistic = log.date(0), log.date(log.end), laplace(log)
     verdict = describe_trend(statistic, statistic is not None and is_slowing(log))
-    data = {
+    data: Data = {
         "source": log.source,
         "kind": log.kind,
         "failures": log.failures,
         "end": log.end,
         "unit": log.unit,
-        "start_date": start and start.isoformat(timespec="seconds"),
-        "end_date": end and end.isoformat(timespec="seconds"),
+        "start_date": start.isoformat(timespec="seconds") if start else None,
+        "end_date": end.isoformat(timespec="seconds") if end else None,
         "intervals": None if log.counts is None else log.counts.size,
         "effort": None if log.effort is None else float(log.effort.sum()),
         "open": log.open,
@@ -25,7 +26,17 @@ def summarise_log(log: FailureLog) -> Summary:
     return {"data": data, "trend": {"laplace": statistic, "verdict": verdict}, "warnings": list(log.warnings)}
 
 
-def window(data: Summary) -> str:
+def describe_trend(statistic: float | None, slowing: bool = False) -> str:
+    if statistic is None:
+        return "too little data to show a trend"
+    if slowing and statistic >= -SIGNIFICANT:
+        return "failures are slowing down lately, though not over the whole log"
+    if abs(statistic) < SIGNIFICANT:
+        return "no clear trend"
+    return "failures are slowing down" if statistic < 0 else "failures are speeding up"
+
+
+def window(data: Data) -> str:
     what = counted(data["failures"], "bugs" if data["kind"] == "bugs" else "failures")
     what += "" if data["open"] is None else f" ({data['open']:,} open)"
     what += "" if data["intervals"] is None else f" in {counted(data['intervals'], 'intervals')}"
@@ -36,11 +47,11 @@ def window(data: Summary) -> str:
     return f"{what}, observed from 0 to {span}."
 
 
-def left_out(data: Summary) -> list[str]:
+def left_out(data: Data) -> list[str]:
     reasons = ", ".join(f"{reason}: {rows:,}" for reason, rows in data["left_out"].items())
     return [f"Rows left out: {reasons}."] if reasons else []
 
 
-def trend(summary: Summary) -> str:
+def trend(summary: Inspection) -> str:
     statistic = summary["trend"]["laplace"]
     return f"Trend: {summary['trend']['verdict']}" + ("." if statistic is None else f" (Laplace {statistic:+.2f}).")

@@ -2,9 +2,10 @@
 
 import re
 
-from bayes_srm.report import wording
+from bayes_srm.report import verdict, wording
 from bayes_srm.report.log_summary import window
-from bayes_srm.report.phrases import Summary, printable
+from bayes_srm.report.phrases import printable
+from bayes_srm.report.schema import Assessed
 
 TITLES = {"pass": "passed", "fail": "not met", "untrusted": "cannot be trusted"}
 
@@ -18,11 +19,11 @@ def _literal(text: str) -> str:
     )
 
 
-def gate_markdown(summary: Summary) -> str:
-    headings, rows = wording.limits_table(summary)
+def gate_markdown(summary: Assessed) -> str:
+    headings, rows = verdict.limits_table(summary)
     table = [f"| {' | '.join(map(_literal, row))} |" for row in (headings, ["---"] * len(headings), *rows)]
     blocks = [
-        f"### Release gate: {TITLES[summary['gate']['result']]}",
+        f"### Release gate: {TITLES[str(summary['gate']['result'])]}",
         *map(_literal, wording.answer(summary)),
         "\n".join(table),
         *(f"> **{label}:** {_literal(text)}" for label, text in wording.cautions(summary)),

@@ -2,10 +2,13 @@
 
 import math
 import unicodedata
+from collections.abc import Mapping
 from datetime import datetime, timedelta
-from typing import Any
+from typing import cast
 
-Summary = dict[str, Any]
+from bayes_srm.report.schema import Data
+
+MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 
 
 def printable(text: object) -> str:
@@ -28,9 +31,9 @@ def percent(chance: float) -> str:
     return "under 1%" if chance < 0.005 else "over 99%" if chance >= 0.995 else f"{chance:.0%}"
 
 
-def spread(interval: Summary, beyond: str = "no limit", digits: int = 3) -> str:
+def spread(interval: Mapping[str, object], beyond: str = "no limit", digits: int = 3) -> str:
     median, lower, upper = (
-        number(x, digits) if (x := interval[key]) not in (None, math.inf) else beyond
+        number(x, digits) if (x := cast(float, interval[key])) not in (None, math.inf) else beyond
         for key in ("median", "lower", "upper")
     )
     return f"{median} ({lower} to {upper})"
@@ -40,12 +43,12 @@ def counted(count: float, noun: str) -> str:
     return f"{number(count, 4)} {noun.removesuffix('s') if count == 1 else noun}"
 
 
-def length(time: float, data: Summary) -> str:
+def length(time: float, data: Data) -> str:
     return counted(float(f"{time:.3g}") if time < 100 else round(time), data["unit"])
 
 
-def date_after(time: float | None, data: Summary) -> str | None:
-    if time is None or not data.get("end_date"):
+def date_after(time: float | None, data: Data) -> str | None:
+    if time is None or not data["end_date"]:
         return None
     try:
         return (datetime.fromisoformat(data["end_date"]) + timedelta(days=time)).date().isoformat()
@@ -53,8 +56,19 @@ def date_after(time: float | None, data: Summary) -> str | None:
         return None
 
 
-def after(time: float, data: Summary) -> str:
+def after(time: float, data: Data) -> str:
     if time == 0:
         return "now"
     date = date_after(time, data)
     return f"after {length(float(f'{time:.2g}') if time < 100 else time, data)}" + (f" ({date})" if date else "")
+
+
+def day_named(time: float, data: Data, exactly: bool = False) -> str:
+    """A forecast date, with no more digits than hold: one that is over half a year off is good only to its month."""
+    if (date := date_after(time, data)) is None or data["end"] < 2:
+        return f"{length(float(f'{time:.{3 if exactly else 2}g}'), data)} from now"
+    day = datetime.fromisoformat(date)
+    month = MONTHS[day.month - 1]
+    if time > 183 and not exactly:
+        return f"{month} {day.year}"
+    return f"{day.day} {month}" + ("" if date[:4] == str(data["end_date"])[:4] else f" {day.year}")

@@ -105,6 +105,23 @@ def _readiness(result: Assessment, ax: Axes) -> None:
     finish(ax, "Chance of meeting the criteria (%)")
 
 
+def _first_pass(result: Assessment, ax: Axes) -> None:
+    table, likely, planned = result.bands("first_pass") * 100, result.release.first_pass, result.release.planned
+    assert likely is not None
+    shown = max(min(1.2 * likely.upper, 3 * likely.median), 1.1 * (planned.time if planned else 0), result.horizon)
+    table = table.iloc[: np.searchsorted(table.index, shown) + 1]
+    x = time_axis(ax, result.log, table.index[-1])
+    ax.step(x(table.index), table["passed"], where="post", color=BLUE, linewidth=2.2, label="Has passed")
+    if "what_if_passed" in table:
+        ax.step(x(table.index), table["what_if_passed"], where="post", color=GREEN, linestyle="-.", label="What if")
+    if np.isfinite(likely.median):
+        ax.plot(x(likely.median), table["passed"].loc[likely.median], "o", color=BLUE, clip_on=False)
+    if planned:
+        ax.axvline(float(x(planned.time)), color=GREY, linestyle=":", label="Planned")
+    ax.set_ylim(top=102)
+    finish(ax, "Chance that the gate has passed (%)")
+
+
 def _cost(result: Assessment, ax: Axes) -> None:
     whole = result.bands("cost")
     ours, plug_in = result.release.least_cost_time, result.mle_release.least_cost_time
@@ -198,6 +215,7 @@ PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
         "intensity": _intensity,
         "more_testing": _more_testing,
         "readiness": _readiness,
+        "first_pass": _first_pass,
         "cost": _cost,
         "open": _backlog,
         "waiting": _probabilities("waiting", "$L_n$"),
@@ -215,7 +233,8 @@ def plot(result: Assessment | Prequential, name: str, ax: Axes | None = None) ->
     result : Assessment or Prequential
         What to plot.
     name : str
-        "failures", "intensity", "more_testing", "readiness", "cost", "open", "waiting" or "fixed"; or "u" or "y".
+        "failures", "intensity", "more_testing", "first_pass", "readiness", "cost", "open", "waiting" or
+        "fixed"; or "u" or "y".
     ax : matplotlib.axes.Axes, optional
         By default, those of a new pyplot figure.
 

@@ -8,8 +8,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayes_srm.report import log_summary, wording
-from bayes_srm.report.phrases import Summary, number, printable, spread
+from bayes_srm.report import log_summary, verdict, wording
+from bayes_srm.report.phrases import number, printable, spread
+from bayes_srm.report.schema import Assessed, Inspection, Summary
 
 WIDEST = 110
 
@@ -55,18 +56,18 @@ def progress() -> Iterator[Callable[[str], None]]:
         yield lambda step: status.update(Text(printable(step)))
 
 
-def show_read(summary: Summary) -> None:
+def show_read(summary: Inspection | Summary) -> None:
     data = summary["data"]
     say(f"{data['source']}: {log_summary.window(data)}", *log_summary.left_out(data))
 
 
-def show_inspection(summary: Summary) -> None:
+def show_inspection(summary: Inspection) -> None:
     show_read(summary)
     say(*summary["data"]["notes"], log_summary.trend(summary))
     warn(summary["warnings"])
 
 
-def show_assessment(summary: Summary) -> None:
+def show_assessment(summary: Assessed) -> None:
     headline, *rest = wording.answer(summary)
     say(headline, style="bold")
     say(*rest)
@@ -76,7 +77,7 @@ def show_assessment(summary: Summary) -> None:
         table(*wording.more_testing(summary))
         say("")
     elif len(summary["release"]["limits"]) > 1:
-        table(*wording.limits_table(summary))
+        table(*verdict.limits_table(summary))
         say("")
     table(None, wording.outlook(summary))
     say("")

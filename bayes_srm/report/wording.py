@@ -2,91 +2,32 @@
 
 import math
 
-from bayes_srm.report.phrases import Summary, after, counted, date_after, length, number, percent, spread
-
-Table = tuple[list[str], list[list[str]]]  # headings, rows
-
-
-def duration(name: str, summary: Summary) -> str:
-    """The horizon, or a criterion's duration, as it was typed. Without a mission, the horizon serves as one."""
-    given = {"horizon": summary["forecast"]["horizon"]} | summary["release"]["criteria"]
-    name = name if name in given else "horizon"
-    return summary["as_typed"].get(name) or length(given[name], summary["data"])
+from bayes_srm.report.phrases import after, counted, date_after, number, percent, spread
+from bayes_srm.report.schema import Assessed, Outcomes, Summary
+from bayes_srm.report.verdict import Table, duration, likely, on_costs, on_criteria, when
 
 
-def _next(summary: Summary) -> str:
+def _next(summary: Assessed) -> str:
     date = date_after(summary["forecast"]["horizon"], summary["data"])
     return f"the next {duration('horizon', summary)}" + (f" (to {date})" if date else "")
 
 
-def _found(summary: Summary) -> str:
+def _found(summary: Assessed) -> str:
     return "bugs" if summary["data"]["kind"] == "bugs" else "failures"
 
 
-def limits(summary: Summary) -> dict[str, str]:
-    criteria, data, words = summary["release"]["criteria"], summary["data"], {}
-    if "max_failures" in criteria:
-        words["max_failures"] = (
-            f"at most {counted(criteria['max_failures'], 'failures')} in {duration('mission', summary)}"
-        )
-    if "max_intensity" in criteria:
-        words["max_intensity"] = f"at most {criteria['max_intensity']:g} failures per {data['unit'].removesuffix('s')}"
-    if "max_open" in criteria:
-        words["max_open"] = f"at most {counted(criteria['max_open'], 'bugs')} open"
-    return words
-
-
-def when(time: float | None, summary: Summary) -> str:
-    if time is None:
-        return f"not within {duration('search', summary)}"
-    return after(time, summary["data"])
-
-
-def _by_mle(time: float | None, summary: Summary) -> str:
-    mle = summary["forecast"]["mle"]
-    caveat = "" if mle["converged"] else ", at infinity or on a boundary"
-    return f"A point-estimate tool (MLE of {mle['model']}{caveat}) would say {when(time, summary)}."
-
-
-def _wanted(release: Summary) -> str:
-    return f"{release['criteria']['probability'] * 100:g}%"
-
-
-def _chances(summary: Summary) -> str:
-    release, data = summary["release"], summary["data"]
-    today = f"When the data end ({date})" if (date := date_after(0, data)) else "Today"
-    best = release["best_chance"]
-    rises = release["time"] is None and best["chance"] > release["chance_now"] + 0.02
-    peak = f"; at best it is {percent(best['chance'])}, {after(best['time'], data)}" if rises else ""
-    return f"{today} the chance is {percent(release['chance_now'])}{peak}."
-
-
-def verdict(summary: Summary) -> str | None:
-    release = summary["release"]
-    search = duration("search", summary)
-    return {
-        "no_criteria": None,
-        "met_now": "The criteria seem met, but the evidence is in doubt."
-        if summary["gate"]["standing"]
-        else "Ready to release.",
-        "later": f"Not ready yet: release {when(release['time'], summary)}.",
-        "not_within_horizon": f"Not ready, and the chance stays under {_wanted(release)} for the next {search}.",
-        "no_sign_of_growth": "Not ready, and no sign of growth: failures are not slowing down.",
-    }[release["status"]]
-
-
-def cautions(summary: Summary) -> list[tuple[str, str]]:
+def cautions(summary: Assessed) -> list[tuple[str, str]]:
     """A label and a text for each doubt that stands, each that was accepted, and every other warning."""
     gate = summary["gate"]
     told = {f"{doubt['finding']} {doubt['remedy']}" for doubt in gate["standing"] + gate["accepted"]}
     lines = [(f"In doubt ({d['code']})", f"{d['finding']} {d['remedy']}") for d in gate["standing"]]
     if gate["result"] == "untrusted":
-        lines.append(("If you know better", gate["override"]))
+        lines.append(("If you know better", str(gate["override"])))
     lines += [(f"Accepted ({doubt['code']})", doubt["finding"]) for doubt in gate["accepted"]]
     return lines + [("Warning", warning) for warning in summary["warnings"] if warning not in told]
 
 
-def forecast_sentence(summary: Summary) -> str:
+def forecast_sentence(summary: Assessed) -> str:
     new, effort = summary["forecast"]["new_failures"], summary["forecast"]["planned_effort"]
     given = "" if effort is None else f", with {number(effort)} units of effort"
     return (
@@ -95,36 +36,18 @@ def forecast_sentence(summary: Summary) -> str:
     )
 
 
-def answer(summary: Summary) -> list[str]:
+def answer(summary: Assessed) -> list[str]:
     """The first sentence is the headline."""
-    release, data, lines = summary["release"], summary["data"], []
-    if headline := verdict(summary):
-        wanted = " and ".join(limits(summary).values())
-        lines += [
-            headline,
-            f"You ask for {wanted}, with probability {_wanted(release)}. {_chances(summary)} "
-            + _by_mle(release["mle"]["time"], summary),
-        ]
-    if "cost" in release:
-        best = release["least_cost_time"]
-        far = f"over {number(release['criteria']['search'])}"
-        lines.append(
-            (
-                f"Releasing costs least {after(best, data)}."
-                if best is not None
-                else f"The time of least cost is {when(None, summary)}."
-            )
-            + f" With hindsight the best time may prove to be {spread(release['cost']['optimum'], far)} "
-            + f"{data['unit']} from now. "
-            + _by_mle(release["mle"]["least_cost_time"], summary)
-        )
+    release = summary["release"]
+    lines = [] if release["status"] == "no_criteria" else on_criteria(summary)
+    lines += on_costs(summary) if "cost" in release else []
     lines.append(forecast_sentence(summary))
-    if not release["sign_of_growth"] and release["status"] != "no_sign_of_growth":
+    if not release["sign_of_growth"] and "not slowing down" not in lines[0]:
         lines.append("There is no clear sign of growth: the data do not show failures slowing down.")
     return lines + (_backlog(summary) if "backlog" in summary else [])
 
 
-def _cleared(outcome: Summary, summary: Summary) -> str:
+def _cleared(outcome: Outcomes, summary: Assessed) -> str:
     time, data, all_but = outcome["time_to_clear"], summary["data"], summary["backlog"]["all_but"]
     which = f"all but {all_but} of today's bugs" if all_but else "all of today's bugs"
     if math.isinf(time["median"]):
@@ -133,18 +56,18 @@ def _cleared(outcome: Summary, summary: Summary) -> str:
     return f"Fixing {which} takes {spread(time)} {data['unit']}{far}."
 
 
-def _backlog(summary: Summary) -> list[str]:
+def _backlog(summary: Assessed) -> list[str]:
     backlog, horizon = summary["backlog"], duration("horizon", summary)
     line = f"Open bugs: {backlog['open_now']:,} now, {spread(backlog['open_at_horizon'])} after {horizon}."
     lines = [line + (" " + _cleared(backlog, summary) if backlog["open_now"] > backlog["all_but"] else "")]
     if what_if := backlog.get("what_if"):
         line = f"With {what_if['change']}: {spread(what_if['open_at_horizon'])} open after {horizon}."
         line += " " + _cleared(what_if, summary) if backlog["open_now"] > backlog["all_but"] else ""
-        lines.append(line + (f" Release {when(what_if['release']['time'], summary)}." if "release" in what_if else ""))
+        lines.append(line + (f" Then {likely(what_if['release'], summary)}." if "release" in what_if else ""))
     return lines
 
 
-def outlook(summary: Summary) -> list[list[str]]:
+def outlook(summary: Assessed) -> list[list[str]]:
     forecast, data = summary["forecast"], summary["data"]
     faults, reliability = forecast["remaining_faults"], forecast["reliability"]
     remaining = "no total: the models that fit never run out of failures"
@@ -167,7 +90,7 @@ def outlook(summary: Summary) -> list[list[str]]:
     ]
 
 
-def more_testing(summary: Summary) -> Table:
+def more_testing(summary: Assessed) -> Table:
     mission, data = duration("mission", summary), summary["data"]
     rows = [
         [after(row["after"], data), spread(row["failures"]), percent(row["reliability"])]
@@ -176,21 +99,7 @@ def more_testing(summary: Summary) -> Table:
     return ["If released", f"Failures in the {mission} after", "Chance of none"], rows
 
 
-def limits_table(summary: Summary) -> Table:
-    results = summary["release"].get("limits", {})
-    rows = [
-        [
-            words,
-            percent(results[name]["chance_now"]),
-            when(results[name]["time"], summary),
-            when(results[name]["mle_time"], summary),
-        ]
-        for name, words in limits(summary).items()
-    ]
-    return ["Criterion", "Chance now", "Met, on its own", "By MLE"], rows
-
-
-def models_table(summary: Summary) -> Table:
+def models_table(summary: Assessed | Summary) -> Table:
     rows = []
     for model in summary["models"]:
         mle, total = model["mle"], model["intervals"].get("total_faults")
@@ -214,7 +123,7 @@ def models_key(rows: list[list[str]]) -> str:
     return "; ".join(used)
 
 
-def noise_sentence(summary: Summary) -> str:
+def noise_sentence(summary: Assessed) -> str:
     check = summary["checks"]["poisson"]
     if check is None:
         return "There are too few failures to test the papers' Poisson noise."
@@ -224,10 +133,10 @@ def noise_sentence(summary: Summary) -> str:
     return f"The data reject Poisson noise: counts vary {check['dispersion']:.1f} times as much{allowed}."
 
 
-def priors_sentence(summary: Summary) -> str:
-    release, both = summary["release"], [summary["checks"]["priors"][name] for name in ("narrower", "wider")]
+def priors_sentence(summary: Assessed) -> str:
+    release, both = summary["release"], [summary["checks"]["priors"]["narrower"], summary["checks"]["priors"]["wider"]]
     if release["status"] != "no_criteria":
-        subject, answers = "release is", [when(other["time"], summary) for other in both]
+        subject, answers = "the release is", [likely(other, summary) for other in both]
     elif "cost" in release:
         subject, answers = "cost is least", [when(other["least_cost_time"], summary) for other in both]
     else:
@@ -235,7 +144,7 @@ def priors_sentence(summary: Summary) -> str:
     return f"With narrower priors {subject} {answers[0]}; with wider ones, {answers[1]}."
 
 
-def basis(summary: Summary) -> list[str]:
+def basis(summary: Assessed) -> list[str]:
     weights = ", ".join(
         f"{model['name']} {model['weight']:.0%}" for model in summary["models"] if model["weight"] >= 0.005
     )

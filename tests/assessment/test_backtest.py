@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 import bayes_srm as srm
+from bayes_srm.assessment.baselines import recent_rate, recent_trend
 from bayes_srm.assessment.scoring import crps
 
 QUICK = {"models": ["goel-okumoto"], "cutoffs": 2, "horizons": ["20%"], "seed": 1}
@@ -43,6 +44,34 @@ def test_later_closings_are_undone_and_the_backlog_is_scored():
     cut = rows["cutoff"].iloc[0]
     assert rows["median"]["no-change"] == np.sum((log.times <= cut) & ~(log.closed <= cut))
     assert rows["observed"]["default"] == log.open
+
+
+def test_the_baselines_take_the_spread_of_their_own_errors():
+    """Weeks of 10 and 40 bugs in long spells: the rule is often far out, which Poisson noise would not show."""
+    steady, spells = (
+        srm.FailureLog(np.arange(1, 161), 160, counts=counts, fixed=counts // 2, unit="weeks")
+        for counts in (np.full(160, 10), np.repeat([40, 10] * 4, 20))
+    )
+    assert set(recent_rate(steady, 4)) == {40} and set(recent_trend(steady, 4)) == {800 + 0.7 * 20}
+    lower, median, upper = np.quantile(recent_rate(spells, 4), [0.05, 0.5, 0.95])
+    assert median == 40 and lower < 20 and upper > 80
+
+
+def test_the_verdict_owns_up_when_the_baseline_wins():
+    clockwork = srm.FailureLog(np.arange(1, 41), 40, counts=np.full(40, 10))
+    assert "did no better than" in srm.backtest(clockwork, **QUICK).verdict
+
+
+def test_the_gate_is_replayed_until_it_passes(ohba):
+    criteria = {"max_failures": 60, "mission": 3, "probability": 0.8, "review_every": 3}
+    result = srm.backtest(ohba, criteria=criteria, **QUICK | {"cutoffs": 1})
+    reviews, last = result.reviews, result.reviews.iloc[-1]
+    assert list(reviews["time"]) == list(range(8, int(last["time"]) + 1, 3)) and last["time"] > 8
+    assert list(reviews["passed"]) == [False] * (len(reviews) - 1) + [True]
+    assert last["failures"] == ohba.counts[int(last["time"]) :][:3].sum() and last["held"] == (last["failures"] <= 60)
+    then = srm.assess(ohba.until(8), criteria=criteria, models=QUICK["models"], seed=1)
+    assert reviews["first_pass"][0] == 8 + then.release.first_pass.median
+    assert f"would first have passed at {last['time']:g}. At 8 it gave" in result.verdict
 
 
 def test_local_processes_survive_a_bad_file(alone, tmp_path):

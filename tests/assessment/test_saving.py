@@ -12,8 +12,8 @@ from support import PROCESSES
 import bayes_srm as srm
 from bayes_srm.assessment.migration import migrated
 from bayes_srm.doubts import Doubt
+from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.plain import to_json
-from bayes_srm.report.summaries import summarise
 
 FIXTURES = sorted((Path(__file__).parent / "saved").glob("*.nc"))
 

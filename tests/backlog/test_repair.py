@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 import pytest
@@ -54,9 +55,31 @@ def test_a_slump_in_fixing_carries_into_the_forecast():
     steady, slumped = (
         fit_repair(bugs(opened, np.where(closed < stop, closed, 999), 200), None, rng) for stop in (200, 170)
     )
-    speeds = [np.median(each.pace.speeds(np.array([0, 5.0]), 500, False, rng)) for each in (steady, slumped)]
+    speeds = [np.median(each.pace.speeds(np.array([0, 5.0]), 500, rng)) for each in (steady, slumped)]
     assert speeds[0] == approx(1, abs=0.25) and speeds[1] < 0.3
     assert steady.pace.steady_chance > 0.5 and slumped.pace.steady_chance < 1e-3
+
+
+def test_bulk_closures_widen_the_forecast_downwards():
+    rng = np.random.default_rng(0)
+    opened = np.sort(rng.uniform(0, 400, 1200))
+    closed, swept = (
+        opened + rng.exponential(300, 1200),
+        rng.choice([90, 180, 250, 330, 9999], 1200, p=[0.1] * 4 + [0.6]),
+    )
+    calm, bulk = (bugs(opened, x, 400) for x in (closed, np.where(swept > opened, np.minimum(swept, closed), closed)))
+    speeds = [fit_repair(log, None, rng).pace.speeds(np.array([0, 60.0]), 2000, rng) for log in (calm, bulk)]
+    ratios = [np.quantile(each, 0.95) / np.median(each) for each in speeds]
+    assert ratios[0] < 1.3 and ratios[1] > 1.8
+
+
+def test_the_repair_time_forgets_how_slow_a_team_once_was():
+    rng = np.random.default_rng(0)
+    opened = np.sort(rng.uniform(0, 3000, 3000))
+    log = bugs(opened, opened + rng.exponential(np.where(opened < 1500, 50, 5)), 3000)
+    dated = replace(log, unit="days", origin=datetime(2015, 1, 1))
+    # The slow half has a weight of exp(-1500 / 364), so the mean is near 5.8, where without forgetting it is 27.
+    assert np.median(fit_repair(dated, None, rng).draws(200, rng).means) < 8
 
 
 def test_the_backlog_balances(tracker):

@@ -61,7 +61,7 @@ def test_the_gate_does_not_pass_on_noise_that_the_data_reject(command):
 def test_a_chance_that_falls_short_is_given_at_its_best(command):
     words = ("assess", "example:ohba", *QUICK, "--max-failures", 5, "--mission", 4, "--search", 20)
     done = " ".join(command(*words).out.split())
-    assert done.startswith("Not ready, and the chance stays under 90% for the next 20 weeks.") and "at best it" in done
+    assert done.startswith("Not ready.") and "No date could safely be fixed today: at best its chance is" in done
 
 
 @pytest.mark.parametrize(("counts", "leaning"), [(range(40, 0, -2), "pessimistic"), (range(2, 42, 2), "optimistic")])
@@ -141,6 +141,13 @@ def test_models_lists_the_whole_catalogue(command):
         ("assess example:tracker --crews many", "unlimited"),
         ("assess example:tracker --what-if faster", "speed=1.3"),
         ("assess log.csv --report log.csv", "already an input"),
+        ("assess example:ohba --planned 3", "needs criteria"),
+        ("assess example:ohba --max-intensity 3 --planned 2025-01-01", "has no dates"),
+        ("assess example:tracker --max-open 3 --planned 01/02/2025", "like 2024-03-31"),
+        ("assess example:ohba --field-use 0", "--field-use"),
+        ("assess example:ohba --review-every 0", "--review-every must be above zero"),
+        ("assess example:ohba --chains 0", "--chains"),
+        ("assess example:ohba --backend jax", "tape"),
         ("gate example:ohba", "needs criteria"),
         ("gate example:ohba --config bad.toml", "bad.toml: [criteria]: 'max_bugs'"),
         ("report log.csv", "goes to `assess`"),

@@ -3,7 +3,8 @@ import pytest
 from pytest import approx
 
 from bayes_srm.data.log import FailureLog
-from bayes_srm.data.trend import describe_trend, laplace
+from bayes_srm.data.trend import laplace
+from bayes_srm.report.log_summary import describe_trend
 
 
 def test_failure_times():

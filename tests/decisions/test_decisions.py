@@ -10,6 +10,8 @@ import bayes_srm as srm
 from bayes_srm.decisions.decision import Decision
 from bayes_srm.decisions.release import Readiness, candidate_times
 from bayes_srm.inference.tape import nuts
+from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.report.verdict import on_criteria
 
 TOTAL, RATE = 500.0, 0.1
 LEFT = TOTAL * np.exp(-RATE * 19)
@@ -21,20 +23,20 @@ def known(ohba):
     return point_futures("goel-okumoto", ohba, rate=RATE, expected_failures=TOTAL - LEFT)
 
 
-def test_the_cost_optimum_equals_the_closed_form(known):
+def test_the_cost_optimum_equals_the_closed_form(known, ohba):
     criteria = srm.Criteria(test_cost=5, fix_cost=1, field_cost=6, life=20, search=60)
     exact = np.log(LEFT * RATE * (6 * -np.expm1(-RATE * 20) - 1) / 5) / RATE
-    curve = Decision(known, criteria, 1).cost
+    curve = Decision(known, criteria, 1, ohba).cost
     assert (curve.best, *curve.optimum) == approx([exact] * 4, rel=1e-3)
-    assert Decision(known, replace(criteria, search=10), 1).cost.best is None
-    assert Decision(known, replace(criteria, test_cost=500), 1).cost.best == 0
+    assert Decision(known, replace(criteria, search=10), 1, ohba).cost.best is None
+    assert Decision(known, replace(criteria, test_cost=500), 1, ohba).cost.best == 0
 
 
-def test_release_times_equal_the_closed_forms(known):
+def test_release_times_equal_the_closed_forms(known, ohba):
     def chance(time):
         return stats.poisson.cdf(3, LEFT * np.exp(-RATE * time) * -np.expm1(-RATE * 4))
 
-    ready = Decision(known, srm.Criteria(max_failures=3, mission=4, max_intensity=0.1, search=60), 1).readiness
+    ready = Decision(known, srm.Criteria(max_failures=3, mission=4, max_intensity=0.1, search=60), 1, ohba).readiness
     assert ready.earliest("max_failures") == approx(optimize.brentq(lambda t: chance(t) - 0.9, 0, 60), abs=1)
     assert ready.earliest("max_intensity") == approx(np.log(LEFT * RATE / 0.1) / RATE, abs=1.1)
     assert ready.earliest() >= ready.earliest("max_intensity")
@@ -42,15 +44,15 @@ def test_release_times_equal_the_closed_forms(known):
 
 def test_a_release_time_that_simulation_noise_could_move_is_called_rough(assessed):
     times = candidate_times(40)
-    steep, flat = (Readiness(times, {}, 0.9 + slope * (times - 20), 0.9, 3600) for slope in (0.005, 0.001))
+    steep, flat = (
+        Readiness(times, {"max_intensity": x}, x, 0.9, 3600) for x in 0.9 + np.outer([0.005, 0.001], times - 20)
+    )
     assert steep.earliest_within_noise() == approx((18, 22)) and flat.earliest_within_noise() == approx((10, 30))
-    later = replace(steep, joint=steep.joint - 0.03)
-    assert steep.surely_before(later) and not later.surely_before(steep) and not flat.surely_before(later)
     for chances, rough in ((steep, False), (flat, True)):
         result = assessed.ask(criteria={"max_intensity": 1, "search": 40})
         vars(result.release)["readiness"] = chances
         assert (result.release.rough_times is not None) == rough
-        assert any("is rough: 10 to 30 weeks" in warning for warning in result.warnings) == rough
+        assert ("is rough: 10 to 30 weeks" in " ".join(on_criteria(summarise(result)))) == rough
 
 
 def test_no_criteria_no_verdict(assessed):
@@ -121,9 +123,9 @@ def test_reweighting_equals_refitting_under_a_wider_prior(casre):
 
 def test_the_prior_check_simulates_nothing_again(tracker, monkeypatch):
     result = tracker.ask(criteria={"max_open": 12, "max_failures": 8, "mission": 30})
-    assert result.release.time
+    assert result.release.first_pass.median
     monkeypatch.setattr("bayes_srm.futures.futures.fixed_by", None)
-    assert all(other.readiness.joint[-1] > 0 for other in result.under_other_priors.values())
+    assert all(other.readiness.joint[-1] > 0 < other.first_pass.median for other in result.under_other_priors.values())
 
 
 def test_the_summary_gives_the_time_of_least_cost(assessed):

@@ -7,7 +7,17 @@ from benchmarks.calibration import calibrate
 
 
 @pytest.mark.parametrize(
-    "case", ["weibull", "jelinski-moranda", "geometric", "renewal-cycles", "renewal-batches", "phase-type:2"]
+    "case",
+    [
+        "weibull",
+        "jelinski-moranda",
+        "geometric",
+        "renewal-cycles",
+        "renewal-batches",
+        "phase-type:2",
+        "plateau+calendar",
+        "weekly-pace",
+    ],
 )
 def test_ranks_are_uniform(case):
     assert min(calibrate(case, 30).values()) > 0.001

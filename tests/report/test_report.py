@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 
 import bayes_srm as srm
 from bayes_srm.report import terminal
+from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.markdown import gate_markdown
 from bayes_srm.report.plain import write_csv
-from bayes_srm.report.summaries import summarise
 
 ODD_NAME = '<img src=x onerror="document.title=1"> [bold]*a*|b \x1b[2J $x^$ @team'
-CRITERIA = {"max_failures": 8, "mission": 30, "max_open": 15, "test_cost": 1, "field_cost": 20, "life": 200}
+CRITERIA = {"max_failures": 8, "mission": 30, "max_open": 12, "test_cost": 1, "field_cost": 20, "life": 200}
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def page_file(full, tmp_path_factory):
 
 def test_the_page_stands_alone(page_file):
     page = page_file.read_text(encoding="utf-8")
-    assert page.count("<svg") == 8 and len(page) < 1_000_000
+    assert page.count("<svg") == 9 and len(page) < 1_000_000
     assert not any(part in page for part in ("<script", "<link", "<img", "@import", 'href="http', "\x1b"))
 
 
@@ -47,7 +47,7 @@ def test_the_page_in_a_browser(page_file, full, width):
         assert requests == [page_file.as_uri()]
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert all(300 < plot.bounding_box()["width"] <= width for plot in page.locator("svg").all())
-        assert page.locator("h1").bounding_box()["y"] < 250 and "release" in page.inner_text("h1").lower()
+        assert page.locator("h1").bounding_box()["y"] < 250 and "ready" in page.inner_text("h1")
         assert '<img src=x onerror="document.title=1">' in page.inner_text("header") and page.title() != "1"
         assert page.pdf().startswith(b"%PDF")
 

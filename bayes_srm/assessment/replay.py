@@ -1,0 +1,104 @@
+"""Replay the gate on a log's own past: when it would have passed, what it said beforehand, and what then came."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayes_srm.assessment.job import assess
+from bayes_srm.assessment.question import Question, review_interval
+from bayes_srm.data.log import SLACK, FailureLog
+from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.errors import InputError
+
+USUAL_REVIEWS, MAX_REVIEWS = 12, 200
+
+
+class Review(NamedTuple):
+    """Times are on the log's clock. The three of the first pass are as forecast then, and infinite out of sight."""
+
+    file: str
+    time: float
+    date: str | None
+    chance: float
+    passed: bool
+    doubts: str
+    first_pass: float
+    first_pass_lower: float
+    first_pass_upper: float
+    failures: int | None  # in the mission that followed
+    open: int | None
+    held: bool | None  # None where the log cannot show it
+
+
+def replayed_criteria(log: FailureLog, written: Criteria, start: float) -> Criteria:
+    """Each review is a refit, so by default there are only about a dozen."""
+    criteria = Question(criteria=replace(written, planned=None)).settled(log).criteria
+    usual, left = review_interval(log), log.end - start
+    every = (
+        float(criteria.review_every or 0)
+        if written.review_every
+        else usual * max(round(left / USUAL_REVIEWS / usual), 1)
+    )
+    if left / every > MAX_REVIEWS:
+        raise InputError(f"{log.source}: `review_every` would take over {MAX_REVIEWS} refits. Review less often.")
+    return replace(criteria, review_every=every, search=None)
+
+
+def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[str, Any]) -> list[Review]:
+    """From `start` until the first pass. The reader's doubts are about the whole file, so they play no part."""
+    reviews: list[Review] = []
+    vouched = replace(log, doubts=(), end_in_doubt=False)
+    for time in np.arange(start, log.end * SLACK, float(criteria.review_every or 0)):
+        seen = vouched.until(min(time, log.end))
+        if reviews and seen.end == reviews[-1].time:  # counts come less often than the reviews
+            continue
+        result, date = assess(seen, **{**settings, "criteria": criteria}), log.date(seen.end)
+        said = seen.end + np.array(result.release.first_pass)
+        failures = _failures_in_mission(log, seen.end, criteria)
+        still_open = result.backlog.open_now if result.backlog else None
+        limits = [(failures, criteria.max_failures), (still_open, criteria.max_open), (None, criteria.max_intensity)]
+        outcomes = [None if came is None else came <= limit for came, limit in limits if limit is not None]
+        held = False if False in outcomes else None if None in outcomes else True
+        place = log.source, seen.end, None if date is None else f"{date:%Y-%m-%d}"
+        verdict = result.release.chance_now or 0.0, result.gate == "pass", " ".join(result.doubt_codes)
+        reviews.append(Review(*place, *verdict, said[0], said[1], said[2], failures, still_open, held))
+        if reviews[-1].passed:
+            break
+    return reviews
+
+
+def _failures_in_mission(log: FailureLog, time: float, criteria: Criteria) -> int | None:
+    """Testing stands in for use, at the average effort until then. Counts are taken as spread over their intervals."""
+    clock, now = log.on_effort_clock(), log.until(time).on_effort_clock().end
+    until = now + criteria.mission_as_test * now / time
+    if criteria.mission is None or until > clock.end * SLACK:
+        return None
+    edges = np.append(0, clock.times)
+    by_then = clock.failures_by(until) if clock.counts is None else np.interp(until, edges, clock.failures_by(edges))
+    return round(float(by_then - clock.failures_by(now)))
+
+
+def told(reviews: list[Review]) -> str:
+    """Of one file."""
+    first, last = reviews[0], reviews[-1]
+
+    def named(time: float) -> str:
+        if first.date is None or np.isinf(time):
+            return "no time in sight" if np.isinf(time) else f"{time:.4g}"
+        return str(np.datetime64(first.date) + np.timedelta64(round(time - first.time), "D"))
+
+    said = (
+        f" At {named(first.time)} it gave {named(first.first_pass)} as likely ({named(first.first_pass_lower)} to "
+        f"{named(first.first_pass_upper)})."
+    ) * (not first.passed)
+    if not last.passed:
+        return f"The gate would not have passed in {len(reviews)} reviews, up to {named(last.time)}.{said}"
+    came = "" if last.failures is None else f", with {last.failures:,} failures in the mission"
+    outcome = {
+        True: "The criteria then held",
+        False: "The criteria then did not hold",
+        None: "The log cannot show whether all criteria held",
+    }
+    return f"The gate would first have passed at {named(last.time)}.{said} {outcome[last.held]}{came}."

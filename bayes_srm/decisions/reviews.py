@@ -1,0 +1,123 @@
+"""When the gate will first pass, if it is run again at each review."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.decisions.reforecast import Reforecast, Reforecaster, can_reweight
+from bayes_srm.decisions.regression import fitted_chances, summaries
+from bayes_srm.decisions.release import limits_met
+from bayes_srm.futures.futures import Futures
+from bayes_srm.futures.steps import DRAWS
+from bayes_srm.pickling import WithoutCaches
+
+EVERY_REVIEW, THINNING = 40, 1.05  # after so many, only reviews that are this much further off are followed
+# So many futures reweight so many draws, and each then simulates so many missions.
+PILOTS, POSTERIOR, MISSIONS = 200, 600, 100
+FEWEST_EFFECTIVE = 20
+NEGLIGIBLE = 0.004  # of the futures
+
+
+def review_times(every: float, search: float) -> np.ndarray:
+    last, numbers = int(search / every + 1e-9), [0]
+    while numbers[-1] < last:
+        numbers.append(min(numbers[-1] + 1 if numbers[-1] < EVERY_REVIEW else round(numbers[-1] * THINNING), last))
+    return every * np.array(numbers, float)
+
+
+@dataclass(frozen=True, eq=False)
+class Reviews(WithoutCaches):
+    """What each future will show at each review, and what the forecast will then say. Review 0 is today's."""
+
+    futures: Futures
+    criteria: Criteria
+
+    @cached_property
+    def times(self) -> np.ndarray:
+        return review_times(float(self.criteria.review_every or 0), float(self.criteria.search or 0))
+
+    @cached_property
+    def _totals(self) -> np.ndarray:
+        return self.futures.new_failures(self.times)
+
+    def summaries(self, review: int) -> np.ndarray:
+        return summaries(self._totals[:, : review + 1], self.times[: review + 1])
+
+    @cached_property
+    def _reforecasts(self) -> tuple[Iterator[Reforecast], list[Reforecast]]:
+        futures, paths = self.futures, self.futures.failures
+        # Other draws than the pilots' own, which would know the truth.
+        forecaster = Reforecaster(paths, range(PILOTS, PILOTS + POSTERIOR), MISSIONS)
+        reviews, mission = self.times[1:] * futures.planned_effort, self.criteria.mission_as_test * futures.past_effort
+        return forecaster.along(lambda at: paths.by(at)[:PILOTS], reviews, mission), []
+
+    def reforecast(self, review: int) -> Reforecast | None:
+        """By the first futures, where the models allow it. Reviews are worked out only as far as they are asked for."""
+        if not can_reweight(self.futures.failures):
+            return None
+        coming, made = self._reforecasts
+        while len(made) < review:
+            latest = next(coming)
+            made.append(latest._replace(intensity=latest.intensity * self.futures.past_effort))
+        return made[review - 1]
+
+    @cached_property
+    def _outcomes(self) -> np.ndarray:
+        met = limits_met(self.futures, replace(self.criteria, max_open=None), self.times)
+        return np.all([np.ones((DRAWS, self.times.size), bool), *met.values()], axis=0)
+
+    @cached_property
+    def _chances(self) -> dict[int, np.ndarray]:
+        return {}
+
+    def chances(self, review: int) -> np.ndarray:
+        """For each future, the chance that the review will give to the limits on failures and intensity."""
+        if self.criteria.max_failures is None and self.criteria.max_intensity is None:
+            return np.ones(DRAWS)
+        if review == 0:
+            return np.full(DRAWS, self._outcomes[:, 0].mean())
+        if review not in self._chances:
+            made = self.reforecast(review)
+            # Without reweighting, each future's own outcome is one trial.
+            known = (self._outcomes[:, review], 1) if made is None else (made.meets(self.criteria).mean(0), MISSIONS)
+            self._chances[review] = fitted_chances(self.summaries(review), *known)
+        return self._chances[review]
+
+    @property
+    def runs_out(self) -> float | None:
+        """The first review so far at which the typical future leaves too few effective draws."""
+        made = self._reforecasts[1] if "_reforecasts" in vars(self) else []
+        few = [np.median(each.effective_draws) < FEWEST_EFFECTIVE for each in made]
+        return float(self.times[few.index(True) + 1]) if any(few) else None
+
+
+class FirstPasses(NamedTuple):
+    times: np.ndarray  # of each future followed; infinite where it is beyond the search
+    held_by_open: float  # the share that the open bugs hold back at their last review without a pass
+    held_by_forecast: float
+
+
+def first_passes(reviews: Reviews, futures: Futures) -> FirstPasses:
+    """`futures` are those of `reviews`, perhaps under a what-if. At a review the bugs open are a fact."""
+    criteria, times = reviews.criteria, reviews.times
+    few_open = (
+        np.ones((DRAWS, times.size), bool)
+        if criteria.max_open is None
+        else futures.queue(times).open <= criteria.max_open
+    )
+    first, (by_open, by_forecast) = np.full(len(few_open), np.inf), np.zeros((2, len(few_open)), bool)
+    for review, time in enumerate(times):
+        waiting = np.isinf(first)
+        # Where the backlog leaves hardly a future to pass, the forecast need not be made.
+        if review and (waiting & few_open[:, review:].any(1)).mean() < NEGLIGIBLE:
+            by_open[waiting] |= ~few_open[waiting, -1]
+            break
+        likely = reviews.chances(review)[: first.size] >= criteria.probability
+        first[waiting & likely & few_open[:, review]] = time
+        waiting = np.isinf(first)
+        by_open[waiting], by_forecast[waiting] = ~few_open[waiting, review], ~likely[waiting]
+    return FirstPasses(first, float(by_open.mean()), float(by_forecast.mean()))

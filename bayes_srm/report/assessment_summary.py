@@ -1,0 +1,224 @@
+"""An assessment as the data that the commands print as JSON. Every other view of it is made from this."""
+
+from dataclasses import asdict
+
+import numpy as np
+
+from bayes_srm.assessment.backlog import Backlog
+from bayes_srm.assessment.result import Assessment
+from bayes_srm.backlog.queue.outlook import STATISTICS
+from bayes_srm.backlog.repair.durations import DurationFit
+from bayes_srm.backlog.repair.fitting import Repair
+from bayes_srm.backlog.scenario import UNLIMITED
+from bayes_srm.backlog.what_if import WhatIf
+from bayes_srm.data.durations import as_typed
+from bayes_srm.decisions.criteria import DURATIONS, Criteria
+from bayes_srm.decisions.decision import Decision
+from bayes_srm.doubts import Doubt
+from bayes_srm.errors import setting
+from bayes_srm.intervals import Interval, interval
+from bayes_srm.report import schema
+from bayes_srm.report.log_summary import summarise_log
+from bayes_srm.report.phrases import counted, date_after
+from bayes_srm.report.summaries import summarise_models
+
+
+def summarise(result: Assessment) -> schema.Assessed:
+    read = summarise_log(result.log)
+    summary: schema.Assessed = {
+        "data": read["data"],
+        "trend": read["trend"],
+        "warnings": result.warnings,
+        "trustworthy": result.trustworthy,
+        "seed": result.seed,
+        "noise": result.noise,
+        "models": summarise_models(result.fits, result.mle_fits, result.weights),
+        "forecast": _forecast(result),
+        "release": _release(result, read["data"]),
+        "checks": _checks(result),
+        "gate": _gate(result),
+        "as_typed": _as_typed(result),
+    }
+    if result.backlog is not None:
+        summary["backlog"] = _backlog(result, result.backlog)
+    return summary
+
+
+def _range(limits: Interval) -> schema.Range:
+    return {"median": limits.median, "lower": limits.lower, "upper": limits.upper}
+
+
+def _gate(result: Assessment) -> schema.Gate:
+    def described(doubts: list[Doubt]) -> list[dict[str, str]]:
+        return [{"code": doubt.code, "finding": doubt.finding, "remedy": doubt.remedy} for doubt in doubts]
+
+    codes = result.doubt_codes
+    return {
+        "result": result.gate if result.criteria.has_limits else None,
+        "doubts": [str(doubt) for doubt in result.doubts],
+        "doubt_codes": codes,
+        "standing": described(result.doubts),
+        "accepted": described(result.accepted),
+        "override": f"Take responsibility with {setting('accept', ','.join(codes))}." if codes else None,
+    }
+
+
+def _as_typed(result: Assessment) -> dict[str, str]:
+    """The durations that were given with a unit, such as "8 hours"."""
+    criteria = Criteria.of(result.question.criteria)
+    given = {"horizon": result.question.horizon} | {name: getattr(criteria, name) for name in DURATIONS}
+    return {name: counted(*typed) for name, value in given.items() if (typed := as_typed(value))}
+
+
+def _forecast(result: Assessment) -> schema.Forecast:
+    remaining, mission = result.remaining_faults(), float(result.criteria.mission or result.horizon)
+    median, lower, upper = interval(remaining.draws) if remaining.draws.size >= 20 else (None, None, None)
+    return {
+        "horizon": result.horizon,
+        "planned_effort": None if result.log.effort is None else result.futures.planned_effort * result.horizon,
+        "new_failures": _range(result.release.new_failures),
+        "intensity": _range(interval(result.intensity())),
+        "reliability": {"mission": mission, "probability": result.reliability(mission)},
+        "time_to_next_failure": _range(interval(result.time_to_next_failure())),
+        "remaining_faults": {
+            "median": median,
+            "lower": lower,
+            "upper": upper,
+            "weight": remaining.weight,
+            "bounded": result.total_is_bounded,
+        },
+        "mle": {
+            "model": result.best_mle.name,
+            "converged": result.best_mle.converged,
+            "new_failures": _range(result.mle_release.new_failures),
+        },
+    }
+
+
+def _answers(decision: Decision) -> schema.Answers:
+    return {"chance_now": decision.chance_now, "time": decision.time, "least_cost_time": decision.least_cost_time}
+
+
+def _outlook(decision: Decision) -> schema.Outlook:
+    return {**_answers(decision), "first_pass": _range(decision.first_pass) if decision.first_pass else None}
+
+
+def _release(result: Assessment, data: schema.Data) -> schema.Release:
+    ours, plug_in = result.release, result.mle_release
+    release: schema.Release = {
+        "status": result.status,
+        "sign_of_growth": result.sign_of_growth,
+        "criteria": {name: value for name, value in vars(result.criteria).items() if value is not None},
+        **_outlook(ours),
+        "date": date_after(ours.time, data),
+        "mle": _answers(plug_in),
+        "more_testing": [
+            {
+                "after": time,
+                "failures": _range(Interval(*row[list(Interval._fields)].astype(int))),
+                "reliability": row["reliability"],
+            }
+            for time, row in result.bands("more_testing").iloc[[0, 2, 4, 8, 16]].iterrows()
+        ],
+    }
+    if ours.readiness and plug_in.readiness:
+        peak = ours.readiness.joint.argmax()
+        release["best_chance"] = {"chance": ours.readiness.joint[peak], "time": ours.readiness.times[peak]}
+        release["limits"] = {
+            name: {
+                "chance_now": chances[0],
+                "time": ours.readiness.earliest(name),
+                "mle_time": plug_in.readiness.earliest(name),
+            }
+            for name, chances in ours.readiness.chances.items()
+        }
+        release["passes_within_search"] = ours.passes_by(ours.times[-1])
+        release["held_back_by"] = ours.held_back_by
+        release["rough_time"] = list(ours.rough_times) if ours.rough_times else None
+    if ours.remedies:
+        release["remedies"] = {"time": ours.remedies[0], **ours.remedies[1]}
+    if ours.planned:
+        release["planned"] = ours.planned._asdict()
+    if ours.cost and ours.stopping:
+        release["cost"] = {
+            "optimum": _range(ours.cost.optimum),
+            "now": ours.cost.expected[0],
+            "least": ours.cost.expected.min(),
+            "deciding_again": ours.stopping.expected,
+            "deciding_again_time": _range(ours.stopping.time),
+            "testing_is_worth": max(ours.cost.expected[0] - ours.stopping.expected, 0),
+        }
+    return release
+
+
+def _crews(count: int | None) -> str:
+    return "one crew" if count == 1 else f"{count or UNLIMITED} crews"
+
+
+def _change(what_if: WhatIf) -> str:
+    parts = [_crews(what_if.crews)] if what_if.crews else []
+    return " and ".join(parts + ([f"fixes at {what_if.speed:g} times the speed"] if what_if.speed != 1 else []))
+
+
+def _reading(repair: Repair) -> str:
+    if repair.is_stalled:
+        return "No repair time could be learnt."
+    if not isinstance(repair.times, DurationFit):
+        return f"The repair time is as you stated, with {_crews(repair.crews)}."
+    if repair.crews is None:
+        return "Every open bug is taken to be in hand, so its time open is its repair time."
+    return f"Bugs wait their turn for {_crews(repair.crews)}. Repair time is the work between fixes, without the wait."
+
+
+def _outcomes(backlog: Backlog) -> schema.Outcomes:
+    return {
+        "open_at_horizon": _range(backlog.at_horizon()),
+        "fixed_by_horizon": _range(backlog.at_horizon("fixed")),
+        "time_to_clear": _range(backlog.time_to_clear),
+    }
+
+
+def _backlog(result: Assessment, backlog: Backlog) -> schema.Backlog:
+    def bands(quantity: str) -> dict[str, list[float]]:
+        values = backlog.final_outlook.band_values(quantity)[:, -1]
+        likely = np.flatnonzero(values[-1] > 1e-4)
+        return dict(zip(("n", *STATISTICS), [likely.tolist(), *values[:, likely].tolist()], strict=True))
+
+    summary: schema.Backlog = {
+        "open_now": backlog.open_now,
+        "crews": backlog.repair.crews or UNLIMITED,
+        "reading": _reading(backlog.repair),
+        "detections": "growth" if result.detections is None else getattr(result.detections, "name", "renewal"),
+        "median_repair_time": _range(backlog.typical_repair_time),
+        "all_but": backlog.all_but,
+        **_outcomes(backlog),
+        "draws": len(backlog.final_outlook.values),
+        "lost_probability": backlog.final_outlook.lost,
+        "diagnostics": {name: asdict(diagnostics) for name, diagnostics in result.backlog_diagnostics.items()},
+        "waiting": bands("waiting"),
+        "fixed": bands("fixed"),
+    }
+    if result.what_if is not None:
+        change = result.what_if.what_if
+        summary["what_if"] = {
+            "crews": change.crews,
+            "speed": change.speed,
+            "change": _change(change),
+            **_outcomes(result.what_if),
+        }
+        if result.what_if_release is not None:
+            summary["what_if"]["release"] = _outlook(result.what_if_release)
+    return summary
+
+
+def _checks(result: Assessment) -> schema.Checks:
+    def under(shift: str) -> schema.UnderPriors:
+        decision = result.under_other_priors[shift]
+        return {**_outlook(decision), "new_failures": _range(decision.new_failures)}
+
+    poisson = result.poisson_check
+    return {
+        "poisson": poisson._asdict() | {"rejected": poisson.rejected} if poisson else None,
+        "predictive": [check._asdict() for check in result.predictive_checks],
+        "priors": {"narrower": under("narrower"), "wider": under("wider"), "prior_decides": result.prior_decides},
+    }

@@ -1,0 +1,176 @@
+"""The JSON of `inspect` and `assess`, from which every view of them is made. docs/reference.md says what is public."""
+
+from typing import Any, NotRequired, TypedDict
+
+Summary = dict[str, Any]  # of the smaller commands, whose fields vary with the method
+
+
+class Range(TypedDict):
+    median: float
+    lower: float
+    upper: float
+
+
+class Data(TypedDict):
+    source: str
+    kind: str
+    failures: int
+    end: float
+    unit: str
+    start_date: str | None
+    end_date: str | None
+    intervals: int | None
+    effort: float | None
+    open: int | None
+    left_out: dict[str, int]
+    notes: list[str]
+
+
+class Trend(TypedDict):
+    laplace: float | None
+    verdict: str
+
+
+class Inspection(TypedDict):
+    data: Data
+    trend: Trend
+    warnings: list[str]
+
+
+class Remaining(TypedDict):
+    median: float | None
+    lower: float | None
+    upper: float | None
+    weight: float
+    bounded: bool
+
+
+class PointForecast(TypedDict):
+    model: str
+    converged: bool
+    new_failures: Range
+
+
+class Forecast(TypedDict):
+    horizon: float
+    planned_effort: float | None
+    new_failures: Range
+    intensity: Range
+    reliability: dict[str, float]
+    time_to_next_failure: Range
+    remaining_faults: Remaining
+    mle: PointForecast
+
+
+class Answers(TypedDict):
+    chance_now: float | None
+    time: float | None
+    least_cost_time: float | None
+
+
+class Outlook(Answers):
+    first_pass: Range | None
+
+
+class Limit(TypedDict):
+    chance_now: float
+    time: float | None
+    mle_time: float | None
+
+
+class Cost(TypedDict):
+    optimum: Range
+    now: float
+    least: float
+    deciding_again: float
+    deciding_again_time: Range
+    testing_is_worth: float
+
+
+class MoreTesting(TypedDict):
+    after: float
+    failures: Range
+    reliability: float
+
+
+class Release(Outlook):
+    status: str
+    sign_of_growth: bool
+    criteria: dict[str, float]
+    date: str | None
+    mle: Answers
+    more_testing: list[MoreTesting]
+    best_chance: NotRequired[dict[str, float]]
+    limits: NotRequired[dict[str, Limit]]
+    passes_within_search: NotRequired[float]
+    held_back_by: NotRequired[str | None]
+    rough_time: NotRequired[list[float | None] | None]
+    remedies: NotRequired[dict[str, float]]
+    planned: NotRequired[dict[str, float]]
+    cost: NotRequired[Cost]
+
+
+class Outcomes(TypedDict):
+    open_at_horizon: Range
+    fixed_by_horizon: Range
+    time_to_clear: Range
+
+
+class WhatIf(Outcomes):
+    crews: int | None
+    speed: float
+    change: str
+    release: NotRequired[Outlook]
+
+
+class Backlog(Outcomes):
+    open_now: int
+    crews: int | str
+    reading: str
+    detections: str
+    median_repair_time: Range
+    all_but: int
+    draws: int
+    lost_probability: float
+    diagnostics: dict[str, dict[str, float]]
+    waiting: dict[str, list[float]]
+    fixed: dict[str, list[float]]
+    what_if: NotRequired[WhatIf]
+
+
+class Gate(TypedDict):
+    result: str | None
+    doubts: list[str]
+    doubt_codes: list[str]
+    standing: list[dict[str, str]]
+    accepted: list[dict[str, str]]
+    override: str | None
+
+
+class UnderPriors(Outlook):
+    new_failures: Range
+
+
+class PriorCheck(TypedDict):
+    narrower: UnderPriors
+    wider: UnderPriors
+    prior_decides: bool
+
+
+class Checks(TypedDict):
+    poisson: dict[str, float] | None
+    predictive: list[dict[str, object]]
+    priors: PriorCheck
+
+
+class Assessed(Inspection):
+    trustworthy: bool
+    seed: int
+    noise: str
+    models: list[Summary]
+    forecast: Forecast
+    release: Release
+    checks: Checks
+    gate: Gate
+    as_typed: dict[str, str]
+    backlog: NotRequired[Backlog]

@@ -1,0 +1,178 @@
+"""The release decision in plain words: the headline, what holds it back, and what it costs."""
+
+import math
+
+from bayes_srm.report.phrases import after, counted, date_after, day_named, length, number, percent, spread
+from bayes_srm.report.schema import Assessed, Outlook, Release
+
+Table = tuple[list[str], list[list[str]]]  # headings, rows
+
+
+def duration(name: str, summary: Assessed) -> str:
+    """The horizon, or a criterion's duration, as it was typed. Without a mission, the horizon serves as one."""
+    given = {"horizon": summary["forecast"]["horizon"]} | summary["release"]["criteria"]
+    name = name if name in given else "horizon"
+    return summary["as_typed"].get(name) or length(given[name], summary["data"])
+
+
+def limits(summary: Assessed) -> dict[str, str]:
+    criteria, data, words = summary["release"]["criteria"], summary["data"], {}
+    if "max_failures" in criteria:
+        words["max_failures"] = (
+            f"at most {counted(criteria['max_failures'], 'failures')} in {duration('mission', summary)}"
+        )
+    if "max_intensity" in criteria:
+        words["max_intensity"] = f"at most {criteria['max_intensity']:g} failures per {data['unit'].removesuffix('s')}"
+    if "max_open" in criteria:
+        words["max_open"] = f"at most {counted(criteria['max_open'], 'bugs')} open"
+    return words
+
+
+def when(time: float | None, summary: Assessed) -> str:
+    if time is None:
+        return f"not within {duration('search', summary)}"
+    return after(time, summary["data"])
+
+
+def _by_mle(time: float | None, summary: Assessed) -> str:
+    mle = summary["forecast"]["mle"]
+    caveat = "" if mle["converged"] else ", at infinity or on a boundary"
+    return f"A point-estimate tool (MLE of {mle['model']}{caveat}) would say {when(time, summary)}."
+
+
+def _wanted(release: Release) -> str:
+    return f"{release['criteria']['probability'] * 100:g}%"
+
+
+def limits_table(summary: Assessed) -> Table:
+    results = summary["release"].get("limits", {})
+    rows = [
+        [
+            words,
+            percent(results[name]["chance_now"]),
+            when(results[name]["time"], summary),
+            when(results[name]["mle_time"], summary),
+        ]
+        for name, words in limits(summary).items()
+    ]
+    return ["Criterion", "Chance now", "As a fixed date, alone", "By MLE"], rows
+
+
+def likely(outlook: Outlook, summary: Assessed) -> str:
+    """When the gate will first pass, as the rest of a sentence."""
+    first, data = outlook["first_pass"], summary["data"]
+    if first is None or math.isinf(first["median"]):
+        return f"not likely ready within {duration('search', summary)}"
+    return "ready now" if first["median"] == 0 else f"likely ready by {day_named(first['median'], data)}"
+
+
+def headline(summary: Assessed) -> str:
+    release, data = summary["release"], summary["data"]
+    if (first := release["first_pass"]) is None or first["median"] == 0:
+        return (
+            "The criteria seem met, but the evidence is in doubt."
+            if summary["gate"]["standing"]
+            else "Ready to release."
+        )
+    search = duration("search", summary)
+    if math.isinf(first["median"]):
+        stalled = " Failures are not slowing down." * (release["status"] == "no_sign_of_growth")
+        return (
+            f"Not ready. The chance of a pass within {search} is {percent(release['passes_within_search'])}.{stalled}"
+        )
+    median, soonest = day_named(first["median"], data), day_named(first["lower"], data)
+    if math.isinf(first["upper"]):
+        never = percent(1 - release["passes_within_search"])
+        return (
+            f"Not ready. Likely ready by {median}; hardly before {soonest}, "
+            f"and the chance of no pass within {search} is {never}."
+        )
+    latest = day_named(first["upper"], data)
+    if soonest == latest:
+        return f"Not ready. Nine times in ten ready by {latest}."
+    between = f"{soonest.removesuffix(' from now')} and {latest}"
+    return f"Not ready. Likely ready by {median}; nine times in ten between {between}."
+
+
+def _every(summary: Assessed) -> str:
+    return f"every {duration('review_every', summary).removeprefix('1 ')}"
+
+
+def _remedies(summary: Assessed) -> list[str]:
+    found = summary["release"].get("remedies", {})
+    choices = {
+        "max_failures": "a limit of {:,} failures",
+        "max_intensity": "an intensity of up to {:g}",
+        "probability": "a probability of {:.0%}",
+        "max_open": "a limit of {:,} open bugs",
+        "speed": "fixing at {:g} times the speed",
+    }
+    said = {name: words.format(found[name]) for name, words in choices.items() if name in found}
+    limits_wanted = " and ".join(said[name] for name in ("max_failures", "max_intensity") if name in said)
+    groups = [[limits_wanted, said.get("probability")], [said.get("max_open"), said.get("speed")]]
+    needs = [text for group in groups if (text := " or ".join(filter(None, group)))]
+    if not needs:
+        return ["Each limit is in sight alone, but not all at one review. Loosen the one that holds it back."] * bool(
+            found
+        )
+    when_then = f"by {day_named(found['time'], summary['data'])}" if found["time"] else "today"
+    return [f"To make a pass likely {when_then} would take {', and also '.join(needs)}."]
+
+
+def _fixed_date(summary: Assessed) -> str:
+    release = summary["release"]
+    if release["time"] is None:
+        best = release["best_chance"]
+        rises = best["chance"] > (release["chance_now"] or 0) + 0.02
+        peak = f": at best its chance is {percent(best['chance'])}, {after(best['time'], summary['data'])}" * rises
+        return f"No date could safely be fixed today{peak}."
+    rough = ""
+    if ends := release["rough_time"]:
+        soonest, latest = ("many more" if time is None else number(float(f"{time:.2g}")) for time in ends)
+        rough = f", which is rough: {soonest} to {latest} {summary['data']['unit']}"
+    return f"A date fixed today, with no rerun, would have to be {when(release['time'], summary)}{rough}."
+
+
+def on_criteria(summary: Assessed) -> list[str]:
+    """The first sentence is the headline."""
+    release, data, words = summary["release"], summary["data"], limits(summary)
+    use = release["criteria"]["field_use"]
+    in_field = f", where use finds {use:g} times as much as testing" * (use != 1)
+    today = f"When the data end ({date})" if (date := date_after(0, data)) else "Today"
+    asked = (
+        f"You ask for {' and '.join(words.values())}{in_field}, with probability {_wanted(release)}. "
+        f"{today} the chance is {percent(release['chance_now'] or 0)}."
+    )
+    lines, by_mle = [headline(summary)], _by_mle(release["mle"]["time"], summary)
+    if holding := release["held_back_by"]:
+        lines.append(
+            f"What holds it back: {words[holding]}. That is if you test on, and rerun the gate {_every(summary)}."
+        )
+        lines += _remedies(summary)
+    if planned := release.get("planned"):
+        lines.append(
+            f"On the planned date, {day_named(planned['time'], data, exactly=True)}, the chance that the criteria hold "
+            f"is {percent(planned['chance_met'])}, and that the gate has passed by then, "
+            f"{percent(planned['chance_passed'])}."
+        )
+    return [*lines, " ".join([asked, *([_fixed_date(summary)] if holding else []), by_mle])]
+
+
+def on_costs(summary: Assessed) -> list[str]:
+    release, data = summary["release"], summary["data"]
+    best, cost, far = release["least_cost_time"], release["cost"], f"over {number(release['criteria']['search'])}"
+    least = (
+        f"Releasing costs least {after(best, data)}."
+        if best is not None
+        else f"The time of least cost is {when(None, summary)}."
+    )
+    now, fixed, again, worth = (
+        number(float(f"{x:.3g}"))
+        for x in (cost["now"], cost["least"], cost["deciding_again"], float(f"{cost['testing_is_worth']:.2g}"))
+    )
+    return [
+        f"{least} With hindsight the best time may prove to be {spread(cost['optimum'], far)} {data['unit']} from now. "
+        + _by_mle(release["mle"]["least_cost_time"], summary),
+        f"Expect a cost of {now} if you release now, {fixed} at the best fixed time, and {again} if you decide "
+        f"again {_every(summary)}. So more testing is worth {worth}.",
+    ]
