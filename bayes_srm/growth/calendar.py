@@ -76,17 +76,19 @@ class Belief(NamedTuple):
 def beliefs(days: float) -> dict[str, Belief]:
     """The models of the default average for a log so long. Steady growth, one release, or a project's whole life."""
     steady = {"dispersion": (0.4, 1.2), "memory": (days, 1.0), "steadiness": (2.0, 1.0)}
-    young = {"dispersion": (0.25, 1.0), "memory": (20.0, 0.6), "steadiness": (1.0, 1.0)}
-    old = {"dispersion": (0.55, 0.8), "memory": (40.0, 0.6), "steadiness": (7.0, 0.55)}
+    young = {"dispersion": (0.3, 0.9), "memory": (20.0, 0.55), "steadiness": (1.0, 1.0)}
+    old = {"dispersion": (0.4, 0.7), "memory": (40.0, 0.65), "steadiness": (8.0, 0.65)}
     like_a_release = np.exp(-((60 / days) ** 3) - (days / 250) ** 3)
-    life = {"rate": (0.65 / (365**0.75 * days**0.25), 0.25), "inflection": (7.0, 0.75)}
+    life = {"rate": (0.74 / (365**0.75 * days**0.25), 0.27), "inflection": (8.5, 0.7)}
+    years = days / 365
+    like_one_test = 1 / (1 + years**6)  # a log of several years is seldom one spell of testing
     return {
-        "goel-okumoto": Belief(2, steady | {"rate": (2 / days, 1.0)}),
-        "musa-okumoto": Belief(1, steady | {"rate": (4 / days, 1.2)}),
-        "constant": Belief(days / 365, steady),
-        "release-cycle": Belief(11 * like_a_release, young | {"rate": (1 / 70, 0.5), "inflection": (12.0, 0.8)}),
-        "plateau": Belief(1.4 * like_a_release, young | {"rate": (1 / 45, 1.0)}),
-        "project-cycle": Belief(4.5 * days / 365, old | life),
+        "goel-okumoto": Belief(2 * like_one_test, steady | {"rate": (2 / days, 1.0)}),
+        "musa-okumoto": Belief(like_one_test, steady | {"rate": (4 / days, 1.2)}),
+        "constant": Belief(years / (1 + years**2), steady if years < 2 else old),
+        "release-cycle": Belief(12 * like_a_release, young | {"rate": (1 / 66, 0.5), "inflection": (12.0, 0.8)}),
+        "plateau": Belief(1.4 * like_a_release, young | {"rate": (1 / 48, 1.0)}),
+        "project-cycle": Belief(4 * years, old | life),
     }
 
 

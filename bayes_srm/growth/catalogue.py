@@ -15,7 +15,7 @@ from bayes_srm.growth.phase_shapes import phase_type_shape, process_shape
 from bayes_srm.growth.shapes import SHAPES
 
 PHASE_TYPE = "phase-type"
-NEGLIGIBLE = 1e-6  # a prior weight
+NEGLIGIBLE = 1e-5  # a prior weight
 ModelLike = PathLike | GrowthModel
 MODELS: dict[str, GrowthModel] = {
     model.name: model for model in (*map(NhppModel.of, SHAPES.values()), JELINSKI_MORANDA, *GAP_MODELS)

@@ -1,6 +1,7 @@
 """An assessment as the data that the commands print as JSON. Every other view of it is made from this."""
 
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 
@@ -182,7 +183,8 @@ def _backlog(result: Assessment, backlog: Backlog) -> schema.Backlog:
     def bands(quantity: str) -> dict[str, list[float]]:
         values = backlog.final_outlook.band_values(quantity)[:, -1]
         likely = np.flatnonzero(values[-1] > 1e-4)
-        return dict(zip(("n", *STATISTICS), [likely.tolist(), *values[:, likely].tolist()], strict=True))
+        columns: list[Any] = [likely.tolist(), *values[:, likely].tolist()]
+        return dict(zip(("n", *STATISTICS), columns, strict=True))
 
     summary: schema.Backlog = {
         "open_now": backlog.open_now,

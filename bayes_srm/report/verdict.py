@@ -123,7 +123,7 @@ def _fixed_date(summary: Assessed) -> str:
     release = summary["release"]
     if release["time"] is None:
         best = release["best_chance"]
-        rises = best["chance"] > (release["chance_now"] or 0) + 0.02
+        rises = bool(best["chance"] > (release["chance_now"] or 0) + 0.02)
         peak = f": at best its chance is {percent(best['chance'])}, {after(best['time'], summary['data'])}" * rises
         return f"No date could safely be fixed today{peak}."
     rough = ""

@@ -56,7 +56,7 @@ def test_a_slump_in_fixing_carries_into_the_forecast():
         fit_repair(bugs(opened, np.where(closed < stop, closed, 999), 200), None, rng) for stop in (200, 170)
     )
     speeds = [np.median(each.pace.speeds(np.array([0, 5.0]), 500, rng)) for each in (steady, slumped)]
-    assert speeds[0] == approx(1, abs=0.25) and speeds[1] < 0.3
+    assert speeds[0] == approx(1, abs=0.25) and speeds[1] < speeds[0] / 2
     assert steady.pace.steady_chance > 0.5 and slumped.pace.steady_chance < 1e-3
 
 

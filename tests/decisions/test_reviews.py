@@ -134,9 +134,9 @@ def test_field_use_scales_the_mission_and_the_life(assessed):
     assert np.array_equal(light.cost.expected, short.cost.expected)
 
 
-def test_deciding_again_lies_between_a_fixed_time_and_hindsight(assessed, ohba):
+def test_deciding_again_lies_between_a_fixed_time_and_hindsight(ohba):
     criteria = srm.Criteria(test_cost=5, field_cost=3, life=50, review_every=2, search=60)
-    release = assessed.ask(criteria=criteria).release
+    release = srm.assess(ohba, criteria=criteria, **ONE).release
     each = costs(release.futures, release.criteria, release.reviews.times)
     assert each.min(1).mean() < release.stopping.expected < each.mean(0).min()
     # Where the parameters are known and the noise is Poisson, a review teaches nothing.

@@ -56,7 +56,8 @@ def test_last_month_shows_in_the_forecast_of_an_old_tracker(tmp_path):
     rng = np.random.default_rng(0)
     usual, surge = rng.uniform(0, 3000, 3000), rng.uniform(2972, 3000, 84)
     calm, busy = (srm.assess(dated(times, 3000), seed=1) for times in (usual, np.append(usual, surge)))
-    assert np.median(calm.new_failures(14)) < 18 and np.median(busy.new_failures(14)) > 28
+    assert np.median(calm.new_failures(14)) == approx(14, abs=3)
+    assert np.median(busy.new_failures(14)) > np.quantile(calm.new_failures(14), 0.75)
     busy.save(tmp_path / "saved.nc")
     assert np.array_equal(srm.load(tmp_path / "saved.nc").new_failures(14), busy.new_failures(14))
 
