@@ -27,11 +27,13 @@ bench: $(VENV)/.bench
 	$(BIN)/python benchmarks/repair_queue.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/reading.py
+	$(BIN)/python benchmarks/gate_outlook.py
 
 studies: $(VENV)/.bench
 	$(BIN)/python benchmarks/forecast_accuracy.py
 	$(BIN)/python benchmarks/simulated_projects.py
 	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/lucky_passes.py
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

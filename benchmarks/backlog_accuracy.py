@@ -19,7 +19,7 @@ arguments = parser.parse_args()
 named = [export.partition("@") for export in arguments.exports]
 logs = [srm.read(path, end=end or None, all_rows=arguments.all_rows) for path, _, end in named]
 result = srm.backtest(logs, horizons=["90d"], cutoffs=10, crews=arguments.crews, seed=1)
-rows = result.forecasts.query("forecaster in ['default', 'no-change', 'recent-rate']")
+rows = result.forecasts.query("forecaster in ['default', 'recent-trend', 'recent-rate']")
 rows = pd.concat([rows.assign(file=rows["file"].str.rpartition("/")[2]), rows.assign(file="all")])
 print(scores(rows, ["quantity", "file", "forecaster"]).sort_values("quantity", kind="stable").round(2).to_string())
 print(result.verdict, *result.errors, sep="\n")
