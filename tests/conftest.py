@@ -3,6 +3,7 @@ import os
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -15,6 +16,18 @@ from bayes_srm.cli.main import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, help="Mix this number into every seed, as another machine in effect does.")
+
+
+def pytest_configure(config):
+    if offset := config.getoption("--reseed"):
+        usual = np.random.default_rng
+        np.random.default_rng = lambda seed=None: usual(
+            [offset, *np.ravel(seed).tolist()] if isinstance(seed, int | list) else seed
+        )
 
 
 @pytest.fixture(scope="session")
