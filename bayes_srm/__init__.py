@@ -16,6 +16,7 @@ _HOMES = {
     "InputError": "errors",
     "PhaseType": "phasetype.distribution",
     "RepairQueue": "backlog.queue.paper_queue",
+    "allocate": "decisions.allocation",
     "approximate": "backlog.repair.approximation",
     "assess": "assessment.job",
     "backtest": "assessment.backtesting",

@@ -113,6 +113,12 @@ KINDS = {
         "Assess with `start` in place of a filter on dates: it keeps them in the backlog.",
     ),
     "unmatched": Kind("unmatched-filter", BOTH, "No row has {values} in {columns}.", "Check `where`.{nearest}"),
+    "unmatched group": Kind(
+        "unmatched-group",
+        BOTH,
+        "The criteria name {values}, which no bug has as its {column}, so none is forecast either.",
+        "It may be a typing error, or a group with no bug yet.{nearest}",
+    ),
     "untriaged": Kind(
         "untriaged",
         BOTH,

@@ -11,6 +11,7 @@ STUDIES = {
     "alternating_renewal": "66.066",
     "casre_run": "0.08488",
     "release_decision": "days to release",
+    "earlier_releases": " 42 ",
     "early_testing": " inf ",
 }
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -19,10 +19,13 @@ from bayes_srm.decisions.decision import Decision
 from bayes_srm.errors import InputError
 from bayes_srm.futures.failures import FailurePaths, Remaining
 from bayes_srm.futures.futures import Futures
+from bayes_srm.futures.groups import GroupPaths
 from bayes_srm.futures.renewals import RenewalPaths, gaps_between_detections
 from bayes_srm.futures.repairs import RepairPaths
 from bayes_srm.growth.by_mle import fit_by_mle
 from bayes_srm.growth.calendar import bin_ends
+from bayes_srm.growth.catalogue import POOLED
+from bayes_srm.growth.covariates import CovariateModel
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
 
@@ -60,11 +63,19 @@ class Answers:
 
     def __post_init__(self) -> None:
         asked = self.asked
-        if self.repair is None and (asked.criteria.max_open is not None or asked.what_if != WhatIf()):
+        if self.repair is None and (asked.criteria.open_limits or asked.what_if != WhatIf()):
             raise InputError(
                 f"{self.log.source}: `max_open` and `what_if` need a backlog. Use a file with closing times, or give "
                 "`repair_time` and `open_bugs`."
             )
+        if any(limit.values for limit in asked.criteria.open_limits.values()) and not self.knows_open_groups:
+            raise InputError(
+                f"{self.log.source}: bugs stated by `open_bugs` have no groups to limit. Drop that option."
+            )
+
+    @property
+    def knows_open_groups(self) -> bool:
+        return bool(self.log.groups and self.repair and self.repair.ages.size == self.log.open)
 
     def ask(self, **changes: Any) -> Self:
         """Put another question to the same futures, without sampling again.
@@ -72,7 +83,8 @@ class Answers:
         Parameters
         ----------
         **changes
-            Any of `horizon`, `criteria`, `planned_effort`, `what_if`, `all_but`, `faults` and `accept`, as in `assess`.
+            Any of `horizon`, `criteria`, `planned_effort`, `what_if`, `all_but`, `faults`, `accept` and `plan`, as
+            in `assess`.
         """
         known = [field.name for field in fields(Question)]
         if unknown := sorted(set(changes) - set(known)):
@@ -113,26 +125,47 @@ class Answers:
             # Another seed, or these draws would share their luck with the failures'.
             detections = FailurePaths((self.detections,), np.ones(1), self.seed ^ 1)
         effort = self.fits[0].log.end / self.log.end
-        return Futures(FailurePaths(self.fits, self.weights, self.seed), repairs, detections, effort, effort)
+        by_age = repairs and repairs.repair.crews is None and isinstance(repairs.repair.times, DurationFit)
+        times = repairs.times if repairs and by_age else None
+        groups = GroupPaths(self.log, self.log.groups, self.seed, times) if self.log.groups else None
+        failures = FailurePaths(self.fits, self.weights, self.seed)
+        return Futures(failures, repairs, detections, effort, effort, groups=groups)
 
     @cached_property
     def futures(self) -> Futures:
         futures, asked = self._unplanned, self.asked
         if isinstance(futures.detections, RenewalPaths) and asked.faults is not None:
             futures = replace(futures, detections=replace(futures.detections, faults=asked.faults))
-        planned = asked.planned_effort
+        futures, planned = self._following(futures, futures.failures), asked.planned_effort
         return futures if planned is None else replace(futures, planned_effort=planned / self.horizon)
 
     def futures_of(self, fit: Fit) -> Futures:
         """If that one fit were the truth."""
-        return replace(self.futures, failures=FailurePaths((fit,), np.ones(1), self.seed), detections=None)
+        return self._following(replace(self.futures, detections=None), FailurePaths((fit,), np.ones(1), self.seed))
+
+    def _following(self, futures: Futures, failures: FailurePaths) -> Futures:
+        """Under the plan for the covariates, if there is one."""
+        if not (plan := self.asked.plan):
+            return replace(futures, failures=failures)
+        fits = tuple(replace(fit, model=cast(CovariateModel, fit.model).planned(plan)) for fit in failures.fits)
+        return replace(futures, failures=replace(failures, fits=fits), unplanned=failures)
+
+    @cached_property
+    def futures_without_history(self) -> Futures:
+        alone = [i for i, fit in enumerate(self.fits) if fit.name != POOLED]
+        fits, weights = tuple(self.fits[i] for i in alone), self.weights[alone] + 1e-300
+        return self._following(self.futures, FailurePaths(fits, weights / weights.sum(), self.seed))
 
     def _length(self, written: Duration, name: str) -> float:
         return 0.0 if written == 0 else positive_duration(written, self.log.unit, name)
 
-    def new_failures(self, horizon: Duration | None = None) -> np.ndarray:
-        """Predictive draws of the failures in the next `horizon`. Draw i is the same future at every horizon."""
-        return self.futures.new_failures(self.horizon if horizon is None else self._length(horizon, "`horizon`"))[:, 0]
+    def new_failures(self, horizon: Duration | None = None, group: str | None = None) -> np.ndarray:
+        """Predictive draws of the failures in the next `horizon`, or those of one `group`. Draw i is one future."""
+        if group is not None and self.log.groups is None:
+            raise InputError(f"{self.log.source}: has no groups. Read it with `by`.")
+        among = self.log.groups.named(group) if self.log.groups and group is not None else None
+        length = self.horizon if horizon is None else self._length(horizon, "`horizon`")
+        return self.futures.new_failures(length, among)[:, 0]
 
     def intensity(self, after: Duration = 0) -> np.ndarray:
         """Draws of the failures for each unit of time, `after` so long."""
@@ -178,7 +211,7 @@ class Answers:
 
     @cached_property
     def what_if_release(self) -> Decision | None:
-        if self.what_if is None or self.criteria.max_open is None:
+        if self.what_if is None or not self.criteria.open_limits:
             return None
         return self.release.with_repairs_of(self.what_if.futures)
 
@@ -211,9 +244,7 @@ class Answers:
         if self.release.time is not None:
             return "later" if self.release.time else "met_now"
         limits = self.release.readiness
-        only_backlog = limits and all(
-            limits.earliest(name) is not None for name in limits.chances if name != "max_open"
-        )
+        only_backlog = limits and all(limits.earliest(name) is not None for name in self.criteria.forecast_limits)
         return "not_within_horizon" if self.sign_of_growth or only_backlog else "no_sign_of_growth"
 
     @cached_property

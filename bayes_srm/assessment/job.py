@@ -21,9 +21,12 @@ from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.errors import InputError
 from bayes_srm.futures.renewals import gaps_between_detections
 from bayes_srm.growth.by_bayes import fit_by_bayes
-from bayes_srm.growth.catalogue import MODELS, ModelLike, averaged_models
+from bayes_srm.growth.catalogue import MODELS, POOLED, ModelLike, averaged_models
+from bayes_srm.growth.covariates import with_covariates
 from bayes_srm.growth.fitting import PriorsLike, checked_priors, resolve
+from bayes_srm.growth.history import POOLED_WEIGHT, comparable, pooled_model
 from bayes_srm.growth.jelinski_moranda import JELINSKI_MORANDA
+from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import TOTAL_FAULTS, Priors
 from bayes_srm.growth.results import BayesFit, require_failures
 from bayes_srm.inference.density import CHAINS, DRAWS, Sampling
@@ -55,6 +58,8 @@ def assess(
     repair_time: "RepairTime | None" = None,
     open_bugs: int | None = None,
     accept: Sequence[str] = (),
+    history: Sequence[FailureLog] | None = None,
+    plan: Mapping[str, float] | None = None,
     seed: int | None = None,
     progress: Progress = lambda step: None,
 ) -> Assessment:
@@ -101,6 +106,10 @@ def assess(
         With `repair_time`, the bugs open now.
     accept : sequence of str
         The codes of the doubts for which you take responsibility.
+    history : sequence of FailureLog, optional
+        Earlier releases, the oldest first, beside any that `read` found. Dated ones are cut at the end of `log`.
+    plan : mapping, optional
+        The value of some covariates in each interval from now on; by default they vary as they did.
     seed : int, optional
         The same seed gives the same result on one machine.
     progress : callable, optional
@@ -118,7 +127,9 @@ def assess(
     'fail'
     """
     require_failures(log)
-    question = Question(horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults, accept)
+    question = Question(
+        horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults, accept, plan
+    )
     question.settled(log)  # so that a mistake is reported before the sampling, not after
     if faults is not None and detections != "renewal":
         raise InputError("`faults` limits a renewal stream. Add `detections='renewal'`, or drop it.")
@@ -127,6 +138,10 @@ def assess(
     sampling = Sampling(draws, chains, backend)
     usual = replace(sampling, draws=DRAWS)  # `draws` concerns the growth models
     seed, notes, repair, stream = chosen_seed(seed), list[str](), None, None
+    given = [*log.history, *([history] if isinstance(history, FailureLog | str) else history or ())]
+    log = replace(log, history=comparable(given, log))
+    if unused := len(given) - len(log.history):
+        notes.append(f"{unused} of the earlier releases began after this observation ends, and are left out.")
     needs_crews = question.what_if.crews or detections == "renewal"
     if needs_crews and crews is None and log.has_repairs and repair_time is None:
         notes.append(
@@ -139,9 +154,14 @@ def assess(
         repair = _repair(log, crews, repair_time, open_bugs, seed, usual)
     if repair is not None and detections != "growth":
         stream = _fit_detections(log, detections, generator(seed, "detections"), usual)
-    fits, weights = fit_growth(
-        as_fitted(log, noise == "drift"), models, noise, Priors.of(priors), sampling, seed, progress
-    )
+    clock, pooled = as_fitted(log, noise == "drift"), None
+    if log.history:
+        progress(f"Pooling {len(log.history)} earlier releases")
+        pooled, diagnostics = pooled_model(log.history, clock, noise, generator(seed, "history"), usual)
+        notes += [f"The pooling of earlier releases did not converge: {diagnostics.problem}."] * bool(
+            diagnostics.problem
+        )
+    fits, weights = fit_growth(clock, models, noise, Priors.of(priors), sampling, seed, progress, pooled)
     versions = {name: version(name) for name in ("bayes-srm", "pymc", "nutpie", "numba", "numpy")}
     provenance = versions | {"python": platform.python_version()}
     return Assessment(log, fits, weights, seed, question, repair, stream, tuple(notes), provenance)
@@ -155,6 +175,7 @@ def fit_growth(
     sampling: Sampling,
     seed: int,
     progress: Progress,
+    pooled: GrowthModel | None = None,
 ) -> tuple[tuple[BayesFit, ...], np.ndarray]:
     """The fits, heaviest first, and their weights."""
     names = names if names is None or (isinstance(names, Iterable) and not isinstance(names, str)) else [names]
@@ -166,6 +187,9 @@ def fit_growth(
         log.on_effort_clock(),
         list[BayesFit](),
     )
+    if pooled:
+        beliefs[POOLED] = POOLED_WEIGHT / (1 - POOLED_WEIGHT) * sum(beliefs.get(model.name, 1) for model in models)
+        models.append(with_covariates(pooled, clock))
     checked_priors(priors, models)
     for model in models:
         progress(f"Fitting {model.name} ({len(fits) + 1} of {len(models)})")

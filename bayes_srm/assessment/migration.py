@@ -20,9 +20,14 @@ _WARNINGS = {
 
 def migrated(record: Record, version: int) -> Record:
     if version == 1:
-        record["log"] |= {"doubts": _doubts_in(record["log"]["warnings"]), "carried": None}
+        record["log"] |= {
+            "doubts": _doubts_in(record["log"]["warnings"]),
+            "carried": None,
+            "groups": None,
+            "history": [],
+        }
         for fit in [*record["fits"], record["detections"] or {}]:
-            fit |= {"refuted_priors": (), "curve": None, "calendar": None}
+            fit |= {"refuted_priors": (), "curve": None, "calendar": False, "learnt_priors": None}
     return record
 
 

@@ -1,7 +1,7 @@
 """What is asked of an assessment. All of it can change without sampling again."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import cast
@@ -25,6 +25,7 @@ class Question:
     all_but: int = 0  # the backlog counts as cleared when so few of today's bugs are left
     faults: int | None = None  # still to come, in a renewal stream of detections
     accept: Sequence[str] = ()  # codes of the doubts that a person answers for
+    plan: Mapping[str, float] | None = None  # of some covariates, in each interval from now on
 
     def settled(self, log: FailureLog) -> "Question":
         """Checked against `log`, with every default and duration turned into a number."""
@@ -53,6 +54,14 @@ class Question:
                 )
             if not (isinstance(self.planned_effort, Real) and 0 < self.planned_effort < math.inf):
                 raise InputError("`planned_effort` must be a number above zero. Without testing, no failure is found.")
+        if criteria.groups and log.groups is None:
+            raise InputError(f"{log.source}: criteria for `groups` need a column of groups. Name it with `by`.")
+        if self.plan is not None and not isinstance(self.plan, Mapping):
+            raise InputError("`plan` gives a number for each covariate, by its name.")
+        for name, value in (self.plan or {}).items():
+            if name not in log.covariates or not (isinstance(value, Real) and math.isfinite(value)):
+                known = ", ".join(map(repr, log.covariates)) or "none"
+                raise InputError(f"`plan` {name}={value}: give a number for one of the `covariates`, here {known}.")
         if not all(isinstance(count, int) and count >= 0 for count in (self.all_but, self.faults or 0)):
             raise InputError("`all_but` and `faults` must be whole numbers, zero or more.")
         return replace(

@@ -8,8 +8,9 @@ import numpy as np
 
 from bayes_srm.assessment.job import assess
 from bayes_srm.assessment.question import Question, review_interval
+from bayes_srm.backlog.repair.history import RepairHistory
 from bayes_srm.data.log import SLACK, FailureLog
-from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.decisions.criteria import Criteria, Limit
 from bayes_srm.errors import InputError
 
 USUAL_REVIEWS, MAX_REVIEWS = 12, 200
@@ -58,8 +59,7 @@ def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[
         said = seen.end + np.array(result.release.first_pass)
         failures = _failures_in_mission(log, seen.end, criteria)
         still_open = result.backlog.open_now if result.backlog else None
-        limits = [(failures, criteria.max_failures), (still_open, criteria.max_open), (None, criteria.max_intensity)]
-        outcomes = [None if came is None else came <= limit for came, limit in limits if limit is not None]
+        outcomes = [_held(log, seen, limit, failures) for limit in criteria.limits.values()]
         held = False if False in outcomes else None if None in outcomes else True
         place = log.source, seen.end, None if date is None else f"{date:%Y-%m-%d}"
         verdict = result.release.chance_now or 0.0, result.gate == "pass", " ".join(result.doubt_codes)
@@ -67,6 +67,18 @@ def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[
         if reviews[-1].passed:
             break
     return reviews
+
+
+def _held(log: FailureLog, seen: FailureLog, limit: Limit, failures: int | None) -> bool | None:
+    """`failures` are those of all groups in the mission."""
+    chosen = log.groups.listing(limit.values)[log.groups.codes] if log.groups and limit.values else None
+    if limit.kind == "max_open" and seen.has_repairs:
+        is_open = RepairHistory.of(seen).is_open
+        return bool((is_open if chosen is None else is_open & chosen[: is_open.size]).sum() <= limit.bound)
+    if limit.kind != "max_failures" or failures is None:
+        return None
+    first = 0 if chosen is None else chosen.size - log.failures + seen.failures
+    return bool((failures if chosen is None else chosen[first : first + failures].sum()) <= limit.bound)
 
 
 def _failures_in_mission(log: FailureLog, time: float, criteria: Criteria) -> int | None:

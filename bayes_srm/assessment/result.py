@@ -9,6 +9,7 @@ import numpy as np
 
 from bayes_srm.assessment import trust
 from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.groups import GroupForecast, group_forecasts
 from bayes_srm.doubts import Doubt
 from bayes_srm.files import PathLike
 from bayes_srm.growth.model import GrowthModel
@@ -77,9 +78,14 @@ class Assessment(Answers, Shown):
         """By the criteria today, "pass" or "fail"; but "untrusted" rather than a pass that is in doubt."""
         if self.status == "met_now":
             return "untrusted" if self.doubts else "pass"
-        limit = self.criteria.max_open
-        fails_in_fact = limit is not None and self.backlog is not None and self.backlog.open_now > limit
+        limits = self.release.readiness
+        fails_in_fact = limits and any(limits.chances[name][0] == 0 for name in self.criteria.open_limits)
         return "untrusted" if "not-converged" in self.doubt_codes and not fails_in_fact else "fail"
+
+    @cached_property
+    def groups(self) -> list[GroupForecast]:
+        """Of a log that was read with `by`, the riskiest first."""
+        return group_forecasts(self)
 
     @property
     def trace(self) -> "xr.DataTree":

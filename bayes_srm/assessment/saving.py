@@ -20,14 +20,17 @@ from bayes_srm.backlog.repair.lingering import Lingering
 from bayes_srm.backlog.repair.pace import Pace
 from bayes_srm.backlog.repair.weekly_pace import WeeklyPace
 from bayes_srm.backlog.what_if import WhatIf
+from bayes_srm.data import groups as grouping
 from bayes_srm.data.log import FailureLog
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike, replacing
 from bayes_srm.growth.calendar import CalendarDrift, on_calendar
-from bayes_srm.growth.catalogue import model_named
+from bayes_srm.growth.catalogue import POOLED, model_named
+from bayes_srm.growth.covariates import with_covariates
 from bayes_srm.growth.model import GrowthModel
+from bayes_srm.growth.nhpp import NhppModel
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
@@ -67,8 +70,7 @@ def save(result: Answers, path: PathLike) -> None:
     arrays = {name: ("row", values) for name in LOG_ARRAYS if (values := getattr(log, name)) is not None}
     groups = {"observed_data": xr.Dataset(arrays)}
     record = {
-        "log": {field.name: getattr(log, field.name) for field in fields(log) if field.name not in LOG_ARRAYS}
-        | {"doubts": [asdict(doubt) for doubt in log.doubts]},
+        "log": _described(log),
         "question": vars(asked)
         | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": vars(WhatIf.of(asked.what_if))},
         "fits": [_store_fit(fit, f"_{i}" if i else "", groups) for i, fit in enumerate(result.fits)],
@@ -86,6 +88,15 @@ def save(result: Answers, path: PathLike) -> None:
     }
     with replacing(path) as scratch:
         xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups}).to_netcdf(scratch, engine="h5netcdf")
+
+
+def _described(log: FailureLog) -> Record:
+    """All but the arrays, which an earlier release has beside it."""
+    return {field.name: getattr(log, field.name) for field in fields(log) if field.name not in LOG_ARRAYS} | {
+        "doubts": [asdict(doubt) for doubt in log.doubts],
+        "groups": log.groups and vars(log.groups),
+        "history": [_described(each) | {"times": each.times, "counts": each.counts} for each in log.history],
+    }
 
 
 def _plain(value: object) -> object:
@@ -107,12 +118,13 @@ def _store_fit(fit: BayesFit | DurationFit, suffix: str, groups: Groups) -> Reco
         by_chain = ratios.reshape(fit.posterior.shape)
         groups["sample_stats" + suffix][f"{name}_prior"] = ("chain", "draw"), by_chain
     record |= {"model": fit.name, "process": fit.model.process_text, "noise": fit.model.noise_name}
-    record["calendar"] = None
-    if isinstance(getattr(fit.model, "noise", None), CalendarDrift):  # its default priors may be learnt anew
-        record["calendar"] = {p.name: [p.prior.a, p.prior.b] for p in fit.model.parameters}
-    record["curve"] = fit.model.token and {
-        "parameters": [parameter.name for parameter in fit.model.parameters],
-        "heights": _heights(fit.model, fit.posterior, fit.log),
+    plain = getattr(fit.model, "plain", fit.model)
+    record["calendar"] = isinstance(getattr(plain, "noise", None), CalendarDrift)
+    learnt = record["calendar"] or fit.name == POOLED
+    record["learnt_priors"] = {p.name: [p.prior.a, p.prior.b] for p in plain.parameters} if learnt else None
+    record["curve"] = plain.token and {
+        "parameters": [parameter.name for parameter in plain.parameters],
+        "heights": _heights(plain, fit.posterior, fit.log),
     }
     return record | {
         "priors": fit.priors.written,
@@ -176,16 +188,22 @@ def _arrays(group: xr.Dataset) -> Record:
     return {str(name): values.to_numpy() for name, values in group.data_vars.items()}
 
 
-def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequence[GrowthModel]) -> Result:
-    origin, asked = record["log"]["origin"], record["question"]
-    described: Record = _with_tuples(record["log"]) | {
-        "origin": origin and datetime.fromisoformat(origin),
-        "doubts": tuple(Doubt(**doubt) for doubt in record["log"]["doubts"]),
-        "carried": record["log"]["carried"] and np.array(record["log"]["carried"], float),
+def _log(record: Record, arrays: Record) -> FailureLog:
+    groups = record["groups"] and _with_tuples(record["groups"]) | {"codes": np.array(record["groups"]["codes"], int)}
+    described: Record = _with_tuples(record) | {
+        "origin": record["origin"] and datetime.fromisoformat(record["origin"]),
+        "doubts": tuple(Doubt(**doubt) for doubt in record["doubts"]),
+        "carried": record["carried"] and np.array(record["carried"], float),
+        "groups": groups and grouping.Groups(**groups),
+        "history": tuple(_log(each, {}) for each in record["history"]),
     }
-    log = FailureLog(**_arrays(groups["observed_data"]), **described)
+    return FailureLog(**arrays, **described)
+
+
+def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequence[GrowthModel]) -> Result:
+    log, asked = _log(record["log"], _arrays(groups["observed_data"])), record["question"]
     fits = tuple(
-        _fit(stored, as_fitted(log, stored["calendar"] is not None), groups, curves) for stored in record["fits"]
+        _fit(stored, as_fitted(log, record["fits"][0]["calendar"]), groups, curves) for stored in record["fits"]
     )
     mle_fits = [
         Fit(model=fit.model.with_noise("poisson"), log=fit.log, **_with_tuples(stored))
@@ -226,13 +244,13 @@ def _fit(record: Record, log: FailureLog, groups: Groups, curves: Sequence[Growt
         else model_named(record["model"], record["process"])
     )
     model = model.with_noise(record["noise"])
-    if priors := record["calendar"]:
+    if priors := record["learnt_priors"]:
         parameters = (
             replace(p, prior=replace(p.prior, a=priors[p.name][0], b=priors[p.name][1])) for p in model.parameters
         )
         model = replace(on_calendar(model, log), parameters=tuple(parameters))
     return BayesFit(
-        model=model,
+        model=with_covariates(model, log) if type(model) is NhppModel else model,
         log=log,
         posterior=posterior,
         priors=Priors(record["priors"]),

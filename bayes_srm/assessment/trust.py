@@ -4,6 +4,8 @@ import numpy as np
 
 from bayes_srm.assessment.answers import Answers
 from bayes_srm.data.durations import unit_typed
+from bayes_srm.data.groups import NO_VALUE
+from bayes_srm.data.tables.words import quoted, some_of
 from bayes_srm.decisions.checks import LATE_SHARE, SURPRISING
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
@@ -29,6 +31,10 @@ def doubts(result: Answers) -> list[Doubt]:
         found.append(Doubt("end unstated"))
     if result.repair and result.repair.ages.size < (log.open or 0):
         found.append(Doubt("overruled", {"stated": result.repair.ages.size, "count": log.open or 0}))
+    values = dict.fromkeys(value for limit in criteria.limits.values() for value in limit.values)
+    if log.groups and (absent := [value for value in values if not log.groups.listing([value]).any()]):
+        facts = {"values": some_of(absent), "column": quoted(log.groups.header), "nearest": log.groups.nearest(absent)}
+        found.append(Doubt("unmatched group", facts))
     if log.failures < FEW_FAILURES:
         found.append(Doubt("few failures", {"count": log.failures}))
     found += [Doubt("prior refuted", {"parameter": name}) for name in _refuted_priors(result)]
@@ -73,7 +79,7 @@ def caveats(result: Answers) -> list[str]:
     if (
         outlook
         and 0 < outlook.median < np.inf
-        and result.release.held_back_by != "max_open"
+        and result.release.held_back_by in result.criteria.forecast_limits
         and not result.sign_of_growth
     ):
         found.append("The data show no clear growth yet, so the release time rests on the models' shapes.")
@@ -82,6 +88,16 @@ def caveats(result: Answers) -> list[str]:
             f"From {runs_out:.3g} {result.log.unit} on, too few draws fit what a future shows, so a first pass "
             "that late is rough."
         )
+    for name, value in (result.asked.plan or {}).items():
+        if not (past := result.log.covariates[name]).min() <= value <= past.max():
+            found.append(
+                f"The plan for {name!r} is outside the {past.min():g} to {past.max():g} seen, so it is a guess."
+            )
+    if result.asked.plan and (result.criteria.has_limits or result.criteria.has_costs):
+        found.append("`plan` moves the forecast only. The release is judged with the covariates as in the past.")
+    paths = result.futures.groups if result.criteria.groups else None
+    if paths and (unsorted := int(paths.groups.listing([NO_VALUE])[paths.still_open].sum())):
+        found.append(f"{unsorted:,} open bugs have no {quoted(paths.groups.header)} yet, so may belong to a limit.")
     if result.criteria.planned == 0:
         found.append("The planned date has come, so its chances are today's.")
     for name in ("mission", "life"):

@@ -26,7 +26,7 @@ ConfigFile = Annotated[
     str | None, Option(metavar="FILE.toml", help="Criteria, priors and reading options. Flags override it.")
 ]
 Criteria = Annotated[Given, Groups("criteria")]
-Settings = Annotated[Given, Groups("question", "models", "sampling", "repair", "stated")]
+Settings = Annotated[Given, Groups("question", "history", "models", "sampling", "repair", "stated")]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write the report.")]
 Save = Annotated[str | None, Option(metavar="FILE.nc", help="Save draws, data and settings, for `report` to reuse.")]
 Bands = Annotated[str | None, Option(metavar="FILE.csv", help="Write every band as numbers.")]
@@ -138,10 +138,21 @@ def _job(
     kept = read_config(config)
     if (file := file or kept.file) is None:
         raise InputError("Name the FILE to assess, or try example:tracker.")
-    check_outputs([file, config, settings.get("priors")], *outputs)
-    job = {"criteria": srm.Criteria.of(kept.criteria | criteria), "log": srm.read(file, **kept.reading | reading)}
-    accepted = _accepted(kept.settings.get("accept", ()), settings)
-    return job | kept.settings | settings | accepted | ({} if seed is None else {"seed": seed})
+    settings, reading = (
+        kept.settings | settings | _accepted(kept.settings.get("accept", ()), settings),
+        kept.reading | reading,
+    )
+    check_outputs([file, config, *settings.get("history", ()), str(settings.get("priors", ""))], *outputs)
+    job = {"criteria": srm.Criteria.of(kept.criteria | criteria), "log": srm.read(file, **reading)}
+    return job | settings | _history(settings, reading) | ({} if seed is None else {"seed": seed})
+
+
+def _history(settings: Given, reading: Given) -> Given:
+    """Earlier releases are read like this one, but for the options that concern it alone."""
+    shared = {
+        name: value for name, value in reading.items() if name not in ("start", "end", "release", "by", "covariates")
+    }
+    return {"history": [srm.read(file, **shared) for file in settings.get("history", ())]}
 
 
 def _accepted(earlier: str | Sequence[str], flags: Given) -> Given:
@@ -200,7 +211,7 @@ def backtest(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     criteria: Criteria,
     config: ConfigFile = None,
-    settings: Annotated[Given, Groups("models", "sampling", "repair")],
+    settings: Annotated[Given, Groups("history", "models", "sampling", "repair")],
     reading: Reading,
     seed: Seed = None,
     json: Json = False,
@@ -214,9 +225,9 @@ def backtest(
     kept = read_config(config)
     seed, reading = kept.settings.pop("seed", None) if seed is None else seed, kept.reading | reading
     # What the file asks of the future, or says of today, does not hold at past cut-offs.
-    of_today = ("seed", "horizon", "planned_effort", "what_if", "open_bugs", "repair_time", "faults")
+    of_today = ("seed", "horizon", "planned_effort", "what_if", "open_bugs", "repair_time", "faults", "plan")
     settings = {name: value for name, value in kept.settings.items() if name not in of_today} | settings
-    settings["criteria"] = kept.criteria | criteria
+    settings |= {"criteria": kept.criteria | criteria} | _history(settings, reading)
     settings |= {"horizons": horizon} if horizon else {}
     with terminal.progress() as progress:
         result = srm.backtest(

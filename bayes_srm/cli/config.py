@@ -14,11 +14,13 @@ ASSESS: dict[str, Any] = {
     **dict.fromkeys(("noise", "detections", "backend"), str),
     "planned_effort": NUMBER,
     "models": list,
+    "history": list,
+    "plan": dict,
     "accept": (list, str),
     "backlog": bool,
     "what_if": (str, dict),
 }
-TABLES = {"read": GROUPS["reading"], "criteria": GROUPS["criteria"], "assess": ASSESS}
+TABLES: dict[str, Any] = {"read": GROUPS["reading"], "criteria": [*GROUPS["criteria"], "groups"], "assess": ASSESS}
 
 
 class Config(NamedTuple):
@@ -53,9 +55,13 @@ def read_config(path: str | None) -> Config:
     }
     if "priors" in table:
         settings["priors"] = Priors(table["priors"], path)
-    file = table.get("file")
-    if file is not None and not file.startswith("example:"):
-        file = os.path.join(os.path.dirname(path), file)
+
+    def located(file: str) -> str:
+        return file if file.startswith("example:") else os.path.join(os.path.dirname(path), file)
+
+    if "history" in settings:
+        settings["history"] = [located(str(file)) for file in settings["history"]]
+    file = table.get("file") and located(table["file"])
     return Config(file, table.get("read", {}), table.get("criteria", {}), settings)
 
 

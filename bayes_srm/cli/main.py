@@ -17,6 +17,7 @@ from bayes_srm.errors import InferenceError, InputError
 COMMANDS = (
     *(assessing.assess, assessing.inspect, assessing.gate, assessing.report, assessing.backtest),
     *(modelling.fit, modelling.compare, modelling.check, modelling.models, modelling.simulate, modelling.seeding),
+    modelling.allocate,
     *(queueing.queue, queueing.approximate, renewing.renewal),
 )
 

@@ -97,6 +97,26 @@ def check(
     emit(summary, json, terminal.show_prequential)
 
 
+def allocate(
+    file: File,
+    budget: Annotated[float, Option(help="What the next interval may spend on all covariates, in their unit.")],
+    model: Model = "goel-okumoto",
+    *,
+    reading: Reading,
+    seed: Seed = None,
+    json: Json = False,
+) -> None:
+    """Split a budget between test activities, so as to find the most faults."""
+    from bayes_srm.report import terminal
+
+    log = srm.read(file, **reading)
+    with terminal.progress():
+        from bayes_srm.report.summaries import summarise_allocation
+
+        result = srm.allocate(log, budget, model, seed=seed)
+    emit(summarise_allocation(result, log), json, terminal.show_allocation, result.converged)
+
+
 def models(json: Json = False) -> None:
     """List the growth models with their curves, assumptions and default priors."""
     from bayes_srm.growth.catalogue import MODELS, model_named

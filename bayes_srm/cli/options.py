@@ -43,6 +43,9 @@ GROUPS: dict[str, dict[str, Any]] = {
         "decimal": _option(str, "--decimal", "point or comma."),
         "encoding": _option(str, "--encoding", "The file's text encoding, such as cp1252."),
         "unit": _option(str, "--unit", "The unit of the file's times, such as hours."),
+        "by": _option(str, "--by", "Forecast each group of this column, such as Priority.", "HEADER"),
+        "release": _option(str, "--release", "Take this release, and learn from the earlier ones.", "HEADER=VALUE"),
+        "covariates": _option(list[str], "--covariate", "A column that multiplies the hazard. Repeat it.", "HEADER"),
     },
     "sampling": {
         "priors": _option(str, "--priors", "A TOML file with a [priors] table.", "FILE"),
@@ -54,6 +57,11 @@ GROUPS: dict[str, dict[str, Any]] = {
         "models": _option(list[str], "--model", "Use this model in place of the default set. Repeat it for several."),
         "noise": _option(
             str, "--noise", "poisson (the papers'), overdispersed or drift [default: drift; compare: poisson]."
+        ),
+    },
+    "history": {
+        "history": _option(
+            list[str], "--history", "An earlier release to learn from. Repeat it, oldest first.", "FILE"
         ),
     },
     "repair": {
@@ -80,6 +88,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         "all_but": _option(int, "--all-but", "The backlog is cleared when so few of today's bugs are left."),
         "faults": _option(int, "--faults", "With --detections renewal: the faults still to come."),
         "accept": _option(list[str], "--accept", "Take responsibility for a doubt, such as quiet-end.", "CODE"),
+        "plan": _option(list[str], "--plan", "A covariate's value in each interval from now on.", "NAME=NUMBER"),
     },
     "criteria": {
         "max_failures": _option(int, "--max-failures", "Release with at most so many failures in the mission."),
@@ -136,6 +145,7 @@ def with_groups(command: Command) -> Command:
         for name, options in groups.items():
             values = {option: arguments.pop(option) for option in options}
             given = {option: value for option, value in values.items() if value is not None and value is not False}
+            given |= {"plan": numbers_by_name(given["plan"], "--plan")} if "plan" in given else {}
             arguments[name] = given | ({"backlog": False} if given.pop("no_backlog", False) else {})
         command(**arguments)
 

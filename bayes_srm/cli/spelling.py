@@ -7,10 +7,10 @@ from typing import TypeVar, cast
 
 Text = TypeVar("Text")
 _ARGUMENT = re.compile(r"`([a-z_]+)(?:=([^`]+))?`")
-_IRREGULAR = {"columns": "--column", "models": "--model", "backlog": "--backlog"}
+_IRREGULAR = {"columns": "--column", "models": "--model", "backlog": "--backlog", "covariates": "--covariate"}
 _FLAGS: dict[str, str] = dict(_IRREGULAR)
 # These hold users' own text and nothing of ours.
-_VERBATIM = ("source", "file", "unit", "name", "command")
+_VERBATIM = ("source", "file", "unit", "name", "command", "covariate", "values", "by")
 
 
 def register(name: str) -> None:

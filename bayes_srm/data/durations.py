@@ -1,21 +1,14 @@
-"""Units of time, and durations typed as 30, 30d or 6w."""
+"""Durations typed as 30, 30d or 6w."""
 
 import math
 import re
 from datetime import date
 
 from bayes_srm.data.log import DAYS_IN, FailureLog
+from bayes_srm.data.units import UNIT_NAMED
 from bayes_srm.errors import InputError
 
 UNKNOWN_UNIT = "time units"
-_SPELLINGS = {
-    "seconds": "s sec secs second seconds",
-    "minutes": "min mins minute minutes",  # a bare m could be months
-    "hours": "h hr hrs hour hours",
-    "days": "d day days",
-    "weeks": "w wk wks week weeks",
-}
-UNIT_NAMED = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 DURATION = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?) *([a-z]*)")
 
 

@@ -1,11 +1,13 @@
 """The failure log: what every reader produces and every model consumes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Literal
 
 import numpy as np
 
+from bayes_srm.data.groups import Groups
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 
@@ -34,7 +36,7 @@ class FailureLog:
         Of the times. With "seconds" to "weeks", durations may be written like "30d".
     origin : datetime, optional
         The date of time 0. The unit is then days.
-    source, notes, left_out, warnings, end_in_doubt, doubts, carried
+    source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history
         What the reader learnt.
 
     Examples
@@ -58,6 +60,9 @@ class FailureLog:
     end_in_doubt: bool = False  # `end` may count time in which nobody was looking
     doubts: tuple[Doubt, ...] = ()  # each is among the `warnings` too
     carried: np.ndarray | None = None  # older bugs open at time 0: a row of opening and closing time for each
+    groups: Groups | None = None
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)  # a value for each interval
+    history: tuple["FailureLog", ...] = ()  # earlier releases, the oldest first
 
     def __post_init__(self) -> None:
         for name in ("times", "counts", "closed", "fixed", "effort"):
@@ -65,6 +70,9 @@ class FailureLog:
                 object.__setattr__(self, name, np.asarray(values, float))
                 if np.shape(values) != np.shape(self.times) or np.ndim(values) != 1:
                     raise InputError(f"{self.source}: give `{name}` one value for each of `times`.")
+        object.__setattr__(self, "covariates", {name: np.asarray(x, float) for name, x in self.covariates.items()})
+        if not all(x.shape == self.times.shape and np.isfinite(x).all() for x in self.covariates.values()):
+            raise InputError(f"{self.source}: give each of the `covariates` one number for each of `times`.")
         object.__setattr__(self, "end", float(self.end))
         if problem := self._problem():
             raise InputError(f"{self.source}: {problem}.")
@@ -81,6 +89,8 @@ class FailureLog:
             return "times must ascend from 0 to the end of the observation"
         if self.closed is not None and (self.closed < self.times).any():
             return "a bug cannot be closed before it is opened"
+        if self.covariates and (self.counts is None or self.effort is not None):
+            return "`covariates` need counts, and no effort clock. Name the effort as one more of them"
         if self.counts is None:
             return None if self.fixed is None and self.effort is None else "`fixed` and `effort` need `counts`"
         if not steps.size or not (steps > 0).all() or self.times[-1] * SLACK < self.end:
@@ -173,7 +183,15 @@ class FailureLog:
             cut = kept["times"][-1] if seen.any() else 0.0
         if self.carried is not None:
             kept["carried"] = np.where(self.carried <= cut * SLACK, self.carried, np.nan)
-        return replace(self, end=cut, **kept)
+        groups, later = self.groups, int((~seen).sum())
+        return replace(
+            self,
+            end=cut,
+            groups=groups and replace(groups, codes=groups.codes[: groups.codes.size - later]),
+            covariates={name: values[seen] for name, values in self.covariates.items()},
+            history=known_by(self.history, self.date(cut)),
+            **kept,
+        )
 
     def grouped(self, bins: int) -> "FailureLog":
         """Counts in at most `bins` intervals of about equal length. Recorded intervals are never split."""
@@ -185,7 +203,22 @@ class FailureLog:
         if self.counts is not None:
             edges = self.times[np.unique(np.rint(np.interp(edges, self.times, np.arange(self.times.size))).astype(int))]
         counts = np.diff(self.failures_by(edges), prepend=0)
-        return replace(self, times=edges, counts=counts, closed=None, fixed=None, effort=None, carried=None)
+        totals = {name: (x * np.diff(self.times, prepend=0)).cumsum() for name, x in self.covariates.items()}
+        means = {
+            name: np.diff(np.interp(edges, self.times, x), prepend=0) / np.diff(edges, prepend=0)
+            for name, x in totals.items()
+        }
+        return replace(
+            self,
+            times=edges,
+            counts=counts,
+            covariates=means,
+            closed=None,
+            fixed=None,
+            effort=None,
+            carried=None,
+            groups=None,
+        )
 
     def on_effort_clock(self) -> "FailureLog":
         """The same counts against effort spent. An interval without effort joins the next that has some."""
@@ -198,3 +231,13 @@ class FailureLog:
         found[-1] = self.failures
         clock = self.effort.cumsum()[worked]
         return FailureLog(clock, clock[-1], np.diff(found, prepend=0), unit="effort units", source=self.source)
+
+
+def known_by(releases: tuple[FailureLog, ...], date: datetime | None) -> tuple[FailureLog, ...]:
+    """Each dated release as far as it had run by `date`."""
+    known = []
+    for log in releases:
+        age = np.inf if date is None or log.origin is None else (date - log.origin) / timedelta(days=1)
+        if age > (0 if log.counts is None else log.times[0] / SLACK):
+            known.append(log if age >= log.end else log.until(age))
+    return tuple(known)

@@ -6,8 +6,8 @@ from datetime import date
 from numbers import Real
 from typing import Any
 
-from bayes_srm.data.durations import UNIT_NAMED
 from bayes_srm.data.log import DAYS_IN
+from bayes_srm.data.units import UNIT_NAMED
 from bayes_srm.errors import InputError
 
 SERIES_ROLES = ("time", "gap", "length", "count", "cumulative", "fixed", "effort", "indicator", "number", "date")
@@ -33,6 +33,9 @@ class ReadOptions:
     decimal: str | None = None  # point|comma
     encoding: str | None = None
     unit: str | None = None
+    by: str | None = None  # HEADER
+    release: str | None = None  # HEADER=VALUE
+    covariates: Sequence[str] = ()
 
 
 def checked_options(given: Mapping[str, Any]) -> ReadOptions:
@@ -49,6 +52,8 @@ def _checked(name: str, value: Any) -> Any:
         return _checked_columns(value)
     if name == "where":
         return _texts(value, "`where`", "HEADER=VALUE")
+    if name == "covariates":
+        return _texts(value, "`covariates`", "headers")
     if name in CHOICES:
         word = str(value).strip().lower().replace("_", "-")
         word = UNIT_NAMED.get(word, word)

@@ -28,7 +28,9 @@ def read(source: Source, **options: Any) -> FailureLog:
         Also "-" for standard input, or "example:NAME".
     **options
         `start` and `end` (a time in the file's unit, a duration such as "30d", or a date), `where`, `columns`,
-        `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding` and `unit`.
+        `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding` and `unit`. `by` names a column of
+        groups, `release` picks one release as in "Version=3.1" and keeps the earlier ones as its history, and
+        `covariates` lists the columns that multiply the hazard.
 
     Returns
     -------
@@ -46,12 +48,17 @@ def read(source: Source, **options: Any) -> FailureLog:
         raise table.problem("has a header but no rows. Export it again or, if nothing failed, give `end`")
     name_columns(table)
     roles = Roles.of(table, settings)
-    if lists_issues(table, roles, settings):
+    if of_issues := lists_issues(table, roles, settings):
         _refuse_unused(table, roles, [role for role in SERIES_ROLES if role != "date"], "a list of issues")
         line = read_tracker(table, roles, settings)
     else:
         _refuse_unused(table, roles, list(TRACKER_ROLES), "failure times or counts")
         line = read_series(table, roles, settings)
+    for name in ("by", "release"):
+        if getattr(settings, name) and not of_issues:
+            raise table.problem(f"`{name}` needs a row for each bug, with its opening time. Choose rows with `where`")
+    if settings.covariates and not line.tallies:
+        raise table.problem("`covariates` need a row for each interval, with its count of failures. Leave them out")
     return observed(line, table, settings, _unit(line, table, roles, settings))
 
 

@@ -2,12 +2,14 @@
 
 import math
 import re
+from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
 
 from bayes_srm.data.durations import DURATION, parse_duration
-from bayes_srm.data.layouts.timeline import Timeline
+from bayes_srm.data.layouts.timeline import COVARIATE, Timeline
 from bayes_srm.data.log import MAX_SPREAD, SLACK, FailureLog
 from bayes_srm.data.options import ReadOptions
 from bayes_srm.data.silence import check_end
@@ -59,7 +61,18 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str) -> F
         fixed=arrays.get("fixed"),
         effort=arrays.get("effort"),
         carried=arrays.get("carried"),
+        groups=line.groups and replace(line.groups, codes=line.groups.codes[arrays["bugs"]]),
+        covariates={name.removeprefix(COVARIATE): x for name, x in arrays.items() if name.startswith(COVARIATE)},
+        history=tuple(_earlier_releases(line, end, unit)),
     )
+
+
+def _earlier_releases(line: Timeline, end: float, unit: str) -> Iterator[FailureLog]:
+    """Each from its first bug, and oldest first."""
+    for name, times in sorted(line.earlier.items(), key=lambda release: np.median(release[1])):
+        if (start := float(times[0])) < end:
+            origin = line.origin and line.origin + timedelta(days=start)
+            yield FailureLog(times[times <= end] - start, end - start, unit=unit, origin=origin, source=name)
 
 
 def _bound(value: float | str | date, option: str, line: Timeline, unit: str, options: ReadOptions) -> float:
@@ -96,7 +109,7 @@ def _cut_events(line: Timeline, table: Table, start: float, end: float) -> dict[
     table.count_left_out(BEFORE_START, early)
     table.count_left_out(AFTER_END, late)
     inside = ~early & ~late
-    arrays = {"times": np.minimum(line.times[inside], end) - start}
+    arrays = {"times": np.minimum(line.times[inside], end) - start, "bugs": np.flatnonzero(inside)}
     if line.closed is not None:
         closed = line.closed[inside]
         if reopened := int((closed > end * SLACK).sum()):
@@ -105,6 +118,7 @@ def _cut_events(line: Timeline, table: Table, start: float, end: float) -> dict[
         if (older := early & ~(line.closed <= start)).any():
             closed = np.where(line.closed[older] > end * SLACK, np.nan, np.minimum(line.closed[older], end))
             arrays["carried"] = _carried(table, line.times[older] - start, closed - start)
+            arrays["bugs"] = np.flatnonzero(older | inside)
     return arrays
 
 

@@ -12,7 +12,7 @@ from bayes_srm.data.log import SLACK, FailureLog
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.decisions.release import CostCurve, Readiness, candidate_times, cost_curve, costs, limits_met, readiness
 from bayes_srm.decisions.remedies import remedies
-from bayes_srm.decisions.reviews import FirstPasses, Reviews, first_passes
+from bayes_srm.decisions.reviews import FORECAST, FirstPasses, Reviews, first_passes
 from bayes_srm.decisions.stopping import Stopping, deciding_again
 from bayes_srm.errors import InputError
 from bayes_srm.futures.futures import Futures
@@ -90,13 +90,13 @@ class Decision(WithoutCaches):
 
     @cached_property
     def reviews(self) -> Reviews:
-        return Reviews(self.futures, self.criteria)
+        return Reviews(self.futures.as_usual, self.criteria)
 
     @cached_property
     def _passes(self) -> FirstPasses:
         if not self.criteria.has_limits:
             raise InputError("Without criteria there is no gate to pass. Give `criteria`.")
-        return FirstPasses(np.zeros(1), 0, 0) if self.time == 0 else first_passes(self.reviews, self.futures)
+        return FirstPasses(np.zeros(1), {}) if self.time == 0 else first_passes(self.reviews, self.futures)
 
     @property
     def first_pass(self) -> Interval | None:
@@ -115,10 +115,10 @@ class Decision(WithoutCaches):
         """The limit that is most often the last to be met."""
         if self.readiness is None or self.time == 0:
             return None
-        now = {name: chances[0] for name, chances in self.readiness.chances.items() if name != "max_open"}
-        if not now or self._passes.held_by_open > self._passes.held_by_forecast:
-            return "max_open"
-        return min(now, key=now.__getitem__)
+        now = {name: self.readiness.chances[name][0] for name in self.criteria.forecast_limits}
+        held = {name: share for name, share in self._passes.held_by.items() if now or name != FORECAST}
+        most = max(held, key=held.__getitem__)
+        return min(now, key=now.__getitem__) if most == FORECAST else most
 
     @cached_property
     def remedies(self) -> tuple[float, dict[str, float]] | None:

@@ -1,11 +1,13 @@
 """When the criteria will be met, and when releasing costs least."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_srm.decisions.criteria import Criteria
+from bayes_srm.decisions.criteria import Criteria, Limit
 from bayes_srm.futures.futures import Futures
+from bayes_srm.futures.steps import DRAWS
 from bayes_srm.intervals import Interval, band, interval
 
 CANDIDATES = 81
@@ -58,16 +60,29 @@ def candidate_times(search: float) -> np.ndarray:
     return search * np.linspace(0, 1, CANDIDATES) ** 1.5
 
 
-def limits_met(futures: Futures, criteria: Criteria, times: np.ndarray) -> dict[str, np.ndarray]:
-    """Whether each future meets each limit, if released after each of `times`. The backlog may have fewer rows."""
-    met = {}
-    if criteria.max_failures is not None:
-        met["max_failures"] = futures.before_and_after(times, criteria.mission_as_test)[1] <= criteria.max_failures
-    if criteria.max_intensity is not None:
-        met["max_intensity"] = futures.intensity_in_use(times) <= criteria.max_intensity
-    if criteria.max_open is not None:
-        met["max_open"] = futures.queue(times).open <= criteria.max_open
-    return met
+def outcome(futures: Futures, criteria: Criteria, limit: Limit, times: np.ndarray, most: int = DRAWS) -> np.ndarray:
+    """What a limit bounds in each future, if released after each of `times`. The backlog may have fewer rows."""
+    among = futures.groups.groups.listing(limit.values) if limit.values and futures.groups else None
+    if among is not None and not among.any():
+        return np.zeros((DRAWS, times.size), int)
+    if limit.kind == "max_open":
+        return futures.as_usual.queue(times, most, among).open
+    if limit.kind == "max_intensity":
+        return futures.intensity_in_use(times)
+    return futures.before_and_after(times, criteria.mission_as_test, among=among)[1]
+
+
+def limits_met(
+    futures: Futures, criteria: Criteria, times: np.ndarray, only: dict[str, Limit] | None = None
+) -> dict[str, np.ndarray]:
+    limits = criteria.limits if only is None else only
+    return {name: outcome(futures, criteria, limit, times) <= limit.bound for name, limit in limits.items()}
+
+
+def all_of(met: Iterable[np.ndarray], times: np.ndarray) -> np.ndarray:
+    """In the futures that all of `met` cover."""
+    parts = [np.ones((DRAWS, times.size), bool), *met]
+    return np.all([part[: min(map(len, parts))] for part in parts], axis=0)
 
 
 def readiness(met: dict[str, np.ndarray], times: np.ndarray, probability: float, weights: np.ndarray) -> Readiness:
@@ -78,12 +93,10 @@ def readiness(met: dict[str, np.ndarray], times: np.ndarray, probability: float,
         return 1 - share @ ~holds / share.sum()  # exactly 1 where all hold
 
     chances = {name: chance(holds).clip(0).round(12) for name, holds in met.items()}
-    forecast = np.all(
-        [np.ones((weights.size, times.size), bool), *(x for x in met.values() if len(x) == weights.size)], 0
-    )
+    forecast = all_of((x for x in met.values() if len(x) == weights.size), times)
     joint, fewest = chance(forecast), min(map(len, met.values()))
     if fewest < weights.size:  # the backlog's draws say only how often it holds where the rest do
-        joint *= chance(forecast[:fewest] & met["max_open"]) / np.maximum(chance(forecast[:fewest]), 1e-12)
+        joint *= chance(all_of(met.values(), times)) / np.maximum(chance(forecast[:fewest]), 1e-12)
     effective = int(weights[:fewest].sum() ** 2 / (weights[:fewest] ** 2).sum())
     return Readiness(
         times, chances, np.min([joint.clip(0).round(12), *chances.values()], axis=0), probability, effective

@@ -1,7 +1,7 @@
 """When the gate will first pass, if it is run again at each review."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.decisions.reforecast import Reforecast, Reforecaster, can_reweight
 from bayes_srm.decisions.regression import fitted_chances, summaries
-from bayes_srm.decisions.release import limits_met
+from bayes_srm.decisions.release import all_of, limits_met
 from bayes_srm.futures.futures import Futures
 from bayes_srm.futures.steps import DRAWS
 from bayes_srm.pickling import WithoutCaches
@@ -19,6 +19,7 @@ EVERY_REVIEW, THINNING = 40, 1.05  # after so many, only reviews that are this m
 # So many futures reweight so many draws, and each then simulates so many missions.
 PILOTS, POSTERIOR, MISSIONS = 200, 600, 100
 FEWEST_EFFECTIVE = 20
+FORECAST = "the limits on failures and intensity"
 NEGLIGIBLE = 0.004  # of the futures
 
 
@@ -41,11 +42,15 @@ class Reviews(WithoutCaches):
         return review_times(float(self.criteria.review_every or 0), float(self.criteria.search or 0))
 
     @cached_property
-    def _totals(self) -> np.ndarray:
-        return self.futures.new_failures(self.times)
+    def _totals(self) -> list[np.ndarray]:
+        """Of all failures, and of those in the groups of each limit."""
+        groups, limits = self.futures.groups, self.criteria.forecast_limits.values()
+        chosen = [groups.groups.listing(limit.values) for limit in limits if limit.values and groups]
+        return [self.futures.new_failures(self.times, among) for among in (None, *chosen)]
 
     def summaries(self, review: int) -> np.ndarray:
-        return summaries(self._totals[:, : review + 1], self.times[: review + 1])
+        whole, *parts = (summaries(totals[:, : review + 1], self.times[: review + 1]) for totals in self._totals)
+        return np.hstack([whole, *(part[:, 1:] for part in parts)])
 
     @cached_property
     def _reforecasts(self) -> tuple[Iterator[Reforecast], list[Reforecast]]:
@@ -56,8 +61,8 @@ class Reviews(WithoutCaches):
         return forecaster.along(lambda at: paths.by(at)[:PILOTS], reviews, mission), []
 
     def reforecast(self, review: int) -> Reforecast | None:
-        """By the first futures, where the models allow it. Reviews are worked out only as far as they are asked for."""
-        if not can_reweight(self.futures.failures):
+        """By the first futures, where models and limits allow it. Reviews are worked out only when asked for."""
+        if not can_reweight(self.futures.failures) or any(x.values for x in self.criteria.forecast_limits.values()):
             return None
         coming, made = self._reforecasts
         while len(made) < review:
@@ -67,8 +72,8 @@ class Reviews(WithoutCaches):
 
     @cached_property
     def _outcomes(self) -> np.ndarray:
-        met = limits_met(self.futures, replace(self.criteria, max_open=None), self.times)
-        return np.all([np.ones((DRAWS, self.times.size), bool), *met.values()], axis=0)
+        met = limits_met(self.futures, self.criteria, self.times, self.criteria.forecast_limits)
+        return all_of(met.values(), self.times)
 
     @cached_property
     def _chances(self) -> dict[int, np.ndarray]:
@@ -76,7 +81,7 @@ class Reviews(WithoutCaches):
 
     def chances(self, review: int) -> np.ndarray:
         """For each future, the chance that the review will give to the limits on failures and intensity."""
-        if self.criteria.max_failures is None and self.criteria.max_intensity is None:
+        if not self.criteria.forecast_limits:
             return np.ones(DRAWS)
         if review == 0:
             return np.full(DRAWS, self._outcomes[:, 0].mean())
@@ -97,27 +102,26 @@ class Reviews(WithoutCaches):
 
 class FirstPasses(NamedTuple):
     times: np.ndarray  # of each future followed; infinite where it is beyond the search
-    held_by_open: float  # the share that the open bugs hold back at their last review without a pass
-    held_by_forecast: float
+    held_by: dict[str, float]  # the share that each limit on open bugs, and FORECAST, holds back at the last review
 
 
 def first_passes(reviews: Reviews, futures: Futures) -> FirstPasses:
     """`futures` are those of `reviews`, perhaps under a what-if. At a review the bugs open are a fact."""
     criteria, times = reviews.criteria, reviews.times
-    few_open = (
-        np.ones((DRAWS, times.size), bool)
-        if criteria.max_open is None
-        else futures.queue(times).open <= criteria.max_open
-    )
-    first, (by_open, by_forecast) = np.full(len(few_open), np.inf), np.zeros((2, len(few_open)), bool)
+    facts = limits_met(futures, criteria, times, criteria.open_limits)
+    few_open = all_of(facts.values(), times)
+    first, size = np.full(len(few_open), np.inf), len(few_open)
+    held = {name: np.zeros(size, bool) for name in (FORECAST, *facts)}
     for review, time in enumerate(times):
         waiting = np.isinf(first)
         # Where the backlog leaves hardly a future to pass, the forecast need not be made.
         if review and (waiting & few_open[:, review:].any(1)).mean() < NEGLIGIBLE:
-            by_open[waiting] |= ~few_open[waiting, -1]
+            for name, met in facts.items():
+                held[name][waiting] |= ~met[:size][waiting, -1]
             break
-        likely = reviews.chances(review)[: first.size] >= criteria.probability
+        likely = reviews.chances(review)[:size] >= criteria.probability
         first[waiting & likely & few_open[:, review]] = time
         waiting = np.isinf(first)
-        by_open[waiting], by_forecast[waiting] = ~few_open[waiting, review], ~likely[waiting]
-    return FirstPasses(first, float(by_open.mean()), float(by_forecast.mean()))
+        for name, met in ({name: met[:size, review] for name, met in facts.items()} | {FORECAST: likely}).items():
+            held[name][waiting] = ~met[waiting]
+    return FirstPasses(first, {name: float(each.mean()) for name, each in held.items()})

@@ -1,6 +1,7 @@
 """Find a growth model by its name, or by the path of its process file."""
 
 import os
+from dataclasses import replace
 from difflib import get_close_matches
 
 from bayes_srm.data.log import FailureLog
@@ -15,6 +16,7 @@ from bayes_srm.growth.phase_shapes import phase_type_shape, process_shape
 from bayes_srm.growth.shapes import SHAPES
 
 PHASE_TYPE = "phase-type"
+POOLED = "earlier-releases"
 NEGLIGIBLE = 1e-5  # a prior weight
 ModelLike = PathLike | GrowthModel
 MODELS: dict[str, GrowthModel] = {
@@ -44,6 +46,8 @@ def model_named(name: ModelLike, process_text: str | None = None) -> GrowthModel
     if process_text is None:
         if name in MODELS:
             return MODELS[name]
+        if name == POOLED:
+            return replace(MODELS["inflection-s"], name=POOLED, assumption="This release is like the earlier ones.")
         family, _, phases = name.partition(":")
         if family == PHASE_TYPE:
             if not (phases.isascii() and phases.isdigit() and len(phases) < 9):

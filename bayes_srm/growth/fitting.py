@@ -12,7 +12,8 @@ from bayes_srm.growth.by_bayes import fit_by_bayes
 from bayes_srm.growth.by_em import fit_growth_by_em
 from bayes_srm.growth.by_mle import STARTS, fit_by_mle
 from bayes_srm.growth.calendar import on_calendar
-from bayes_srm.growth.catalogue import MODELS, PHASE_TYPE, ModelLike, model_named
+from bayes_srm.growth.catalogue import MODELS, PHASE_TYPE, POOLED, ModelLike, model_named
+from bayes_srm.growth.covariates import with_covariates
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.growth.parameters import Priors
 from bayes_srm.growth.results import Fit, require_failures
@@ -84,6 +85,8 @@ def fit(
     if priors is not None and method != "bayes":
         raise InputError(f"Priors play no part in the method {method}. Drop them, or use `method='bayes'`.")
     require_failures(log)
+    if method == "em" and log.covariates:
+        raise InputError("EM takes no `covariates`. Use `method='mle'`.")
     sampling = Sampling(draws, chains, backend)
     (chosen,), clock = resolve([model], log, noise), log.on_effort_clock()
     if method == "mle":
@@ -128,10 +131,12 @@ def pymc_model(
 def resolve(names: Sequence[ModelLike], log: FailureLog, noise: str, in_average: bool = False) -> list[GrowthModel]:
     clock = log.on_effort_clock()
     named = [_phases_by_aic(clock) if name == PHASE_TYPE else name for name in names]
+    if POOLED in named:
+        raise InputError(f"{POOLED} is no model to choose. It joins the others where there is `history`.")
     models = [on_calendar(model_named(name).with_noise(noise), clock, in_average) for name in dict.fromkeys(named)]
     if len({model.name for model in models}) < len(models):
         raise InputError("Two of the `models` have the same name, so results could not tell them apart. Rename one.")
-    return models
+    return [with_covariates(model, clock) for model in models]
 
 
 def checked_priors(priors: PriorsLike, models: list[GrowthModel]) -> Priors:

@@ -59,10 +59,11 @@ class NhppModel(GrowthModel):
         )
         if log.counts is None:
             times = untied(log.times, log.end, only_zeros=True)
-            observed = {"observed_times": times, "observed_failures": log.failures}
+            observed: dict[str, Any] = {"observed_times": times, "observed_failures": log.failures}
         else:
             activity = self.noise.log_activity(np.append(0, log.times))
             observed = {"edges": log.times, "observed_counts": log.counts, "log_activity": activity}
+            observed |= self._further_data()
 
         def define(pm: ModuleType, data: Named) -> None:
             given, height = self._declare(pm, data, applied, scale.name)
@@ -73,12 +74,22 @@ class NhppModel(GrowthModel):
 
         return self._problem((self.noise.structure, list(observed)), applied, define, span=log.end, **observed)
 
+    def _further_data(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def _hazards(self, data: Named, p: Named) -> Tensor:
+        """In the PyMC model, at the end of each interval."""
+        return self.shape.curve(symbolic(), data.edges / data.span, p)[0]
+
+    def _log_height(self, data: Named, p: Named) -> Tensor:
+        return self.shape.log_height(symbolic(), p).sum()
+
     def _declare(
         self, pm: ModuleType, data: Named, applied: list[Parameter], scale: str
     ) -> tuple[dict[str, Tensor], Tensor]:
         xp = symbolic()
         given = {p.name: p.declare(pm, data) for p in applied if p.name != scale} | {"span": data.span}
-        log_height = self.shape.log_height(xp, Named(**given)).sum()
+        log_height = self._log_height(data, Named(**given))
         prior = next(p.prior for p in applied if p.name == scale).reading(data, scale)
         if scale == TOTAL_FAULTS.name:
             prior = prior.scaled(xp.exp(log_height))
@@ -105,7 +116,7 @@ class NhppModel(GrowthModel):
 
     def _observe_counts(self, pm: ModuleType, data: Named, given: dict[str, Tensor]) -> None:
         xp, ends = symbolic(), data.edges / data.span
-        hazard = self.shape.curve(xp, ends, Named(**given))[0]
+        hazard = self._hazards(data, Named(**given))
         log_rises = self.shape.log_rise(xp, xp.lagged(hazard), hazard)
         log_expected = (
             log_rises

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_srm.assessment.backlog import Backlog
+from bayes_srm.assessment.groups import GroupForecast
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.backlog.queue.outlook import STATISTICS
 from bayes_srm.backlog.repair.durations import DurationFit
@@ -13,10 +14,13 @@ from bayes_srm.backlog.repair.fitting import Repair
 from bayes_srm.backlog.scenario import UNLIMITED
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.durations import as_typed
+from bayes_srm.data.log import SLACK, FailureLog
 from bayes_srm.decisions.criteria import DURATIONS, Criteria
 from bayes_srm.decisions.decision import Decision
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import setting
+from bayes_srm.growth.catalogue import POOLED
+from bayes_srm.growth.history import found_by
 from bayes_srm.intervals import Interval, interval
 from bayes_srm.report import schema
 from bayes_srm.report.log_summary import summarise_log
@@ -42,7 +46,30 @@ def summarise(result: Assessment) -> schema.Assessed:
     }
     if result.backlog is not None:
         summary["backlog"] = _backlog(result, result.backlog)
+    if result.log.groups:
+        summary["by"], summary["groups"] = result.log.groups.header, list(map(_group, result.groups))
+    if result.log.history:
+        summary["history"] = [_earlier(release, result.fits[0].log.end) for release in result.log.history]
+        summary["pooling"] = {
+            "weight": result.weights[[fit.name for fit in result.fits].index(POOLED)],
+            "new_failures_without": _range(interval(result.futures_without_history.new_failures(result.horizon))),
+        }
     return summary
+
+
+def _group(group: GroupForecast) -> schema.Group:
+    return {
+        "name": group.name,
+        "failures": group.failures,
+        "open": group.open,
+        "new_failures": _range(group.new_failures),
+        "open_at_horizon": _range(group.open_at_horizon) if group.open_at_horizon else None,
+    }
+
+
+def _earlier(release: FailureLog, age: float) -> schema.EarlierRelease:
+    so_far = round(float(found_by(release, age))) if age <= release.end * SLACK else None
+    return {"name": release.source, "end": release.end, "failures": release.failures, "at_this_age": so_far}
 
 
 def _range(limits: Interval) -> schema.Range:
@@ -127,11 +154,14 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
         release["best_chance"] = {"chance": ours.readiness.joint[peak], "time": ours.readiness.times[peak]}
         release["limits"] = {
             name: {
-                "chance_now": chances[0],
+                "kind": limit.kind,
+                "bound": limit.bound,
+                "values": list(limit.values),
+                "chance_now": ours.readiness.chances[name][0],
                 "time": ours.readiness.earliest(name),
                 "mle_time": plug_in.readiness.earliest(name),
             }
-            for name, chances in ours.readiness.chances.items()
+            for name, limit in result.criteria.limits.items()
         }
         release["passes_within_search"] = ours.passes_by(ours.times[-1])
         release["held_back_by"] = ours.held_back_by

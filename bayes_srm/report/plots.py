@@ -1,6 +1,7 @@
 """The report's plots, each on matplotlib axes that the caller may supply."""
 
 from collections.abc import Callable
+from textwrap import shorten
 from typing import Any, cast
 
 import numpy as np
@@ -9,6 +10,8 @@ import pandas as pd
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.errors import InputError
+from bayes_srm.growth.history import found_by
+from bayes_srm.report.phrases import printable
 from bayes_srm.report.style import (
     BLUE,
     GREEN,
@@ -92,13 +95,16 @@ def _readiness(result: Assessment, ax: Axes) -> None:
     ours, plug_in, wanted = result.release.time, result.mle_release.time, 100 * result.criteria.probability
     whole = result.bands("readiness") * 100
     table = _near(whole, ours, plug_in)
-    x, limits = time_axis(ax, result.log, table.index[-1]), [name for name in LIMIT_NAMES if name in table]
+    x, limits = time_axis(ax, result.log, table.index[-1]), result.criteria.limits
     ax.axhline(wanted, color=GREY, linewidth=0.9)
-    ax.plot(x(table.index), table["joint"], color=BLUE, linewidth=2.2, label="All criteria" if limits[1:] else "Bayes")
-    for name, colour, dashes in zip(
-        limits if limits[1:] else [], (GREEN, PURPLE, SKY), (":", "-.", (0, (5, 1))), strict=False
-    ):
-        ax.plot(x(table.index), table[name], color=colour, linestyle=dashes, linewidth=1.3, label=LIMIT_NAMES[name])
+    ax.plot(
+        x(table.index), table["joint"], color=BLUE, linewidth=2.2, label="All criteria" if len(limits) > 1 else "Bayes"
+    )
+    hardest = sorted(limits, key=lambda name: table[name].mean()) if len(limits) > 1 else []
+    for name, colour, dashes in zip(hardest, (GREEN, PURPLE, SKY), (":", "-.", (0, (5, 1))), strict=False):
+        which = shorten(", ".join(limits[name].values), 20)
+        label = literal(printable(LIMIT_NAMES[limits[name].kind] + f": {which}" * bool(which)))
+        ax.plot(x(table.index), table[name], color=colour, linestyle=dashes, linewidth=1.3, label=label)
     ax.plot(x(table.index), table["mle"], **MLE)
     _mark_answers(ax, x, whole, {"mle": plug_in, "joint": ours})
     ax.set_ylim(top=102)
@@ -120,6 +126,22 @@ def _first_pass(result: Assessment, ax: Axes) -> None:
         ax.axvline(float(x(planned.time)), color=GREY, linestyle=":", label="Planned")
     ax.set_ylim(top=102)
     finish(ax, "Chance that the gate has passed (%)")
+
+
+def _history(result: Assessment, ax: Axes) -> None:
+    """On the clock of the fits."""
+    log, table = result.fits[0].log, result.bands("failures")
+    if not result.log.history:
+        raise InputError("This assessment has no history plot: that needs `history` or `release`.")
+    ahead = log.end + table.index * result.futures.planned_effort
+    for place, release in enumerate(result.log.history):
+        ages = np.linspace(0, min(release.end, ahead[-1]), 200)
+        ax.plot(ages, found_by(release, ages), color=GREY, linewidth=0.9, label=None if place else "Earlier releases")
+    ages = np.linspace(0, log.end, 200)
+    ax.plot(ages, found_by(log.grouped(480), ages), color=INK, linewidth=2, label="This one")
+    fan(ax, ahead, table.drop(columns="lower_50"))
+    ax.set_xlabel(literal(f"Age, in {log.unit}"))
+    finish(ax, "Failures so far")
 
 
 def _cost(result: Assessment, ax: Axes) -> None:
@@ -217,6 +239,7 @@ PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
         "readiness": _readiness,
         "first_pass": _first_pass,
         "cost": _cost,
+        "history": _history,
         "open": _backlog,
         "waiting": _probabilities("waiting", "$L_n$"),
         "fixed": _probabilities("fixed", "$E_n$"),
@@ -233,8 +256,8 @@ def plot(result: Assessment | Prequential, name: str, ax: Axes | None = None) ->
     result : Assessment or Prequential
         What to plot.
     name : str
-        "failures", "intensity", "more_testing", "first_pass", "readiness", "cost", "open", "waiting" or
-        "fixed"; or "u" or "y".
+        "failures", "intensity", "more_testing", "first_pass", "readiness", "cost", "open", "waiting",
+        "fixed" or "history"; or "u" or "y".
     ax : matplotlib.axes.Axes, optional
         By default, those of a new pyplot figure.
 

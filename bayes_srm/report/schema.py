@@ -73,6 +73,9 @@ class Outlook(Answers):
 
 
 class Limit(TypedDict):
+    kind: str
+    bound: float
+    values: list[str]
     chance_now: float
     time: float | None
     mle_time: float | None
@@ -163,6 +166,26 @@ class Checks(TypedDict):
     priors: PriorCheck
 
 
+class Group(TypedDict):
+    name: str
+    failures: int
+    open: int | None
+    new_failures: Range
+    open_at_horizon: Range | None
+
+
+class EarlierRelease(TypedDict):
+    name: str
+    end: float
+    failures: int
+    at_this_age: int | None
+
+
+class Pooling(TypedDict):
+    weight: float
+    new_failures_without: Range
+
+
 class Assessed(Inspection):
     trustworthy: bool
     seed: int
@@ -174,3 +197,7 @@ class Assessed(Inspection):
     gate: Gate
     as_typed: dict[str, str]
     backlog: NotRequired[Backlog]
+    by: NotRequired[str]
+    groups: NotRequired[list[Group]]
+    history: NotRequired[list[EarlierRelease]]
+    pooling: NotRequired[Pooling]

@@ -58,5 +58,10 @@ def finish(ax: Axes, ylabel: str, bottom: float | None = 0) -> None:
     ax.grid(axis="y", color="#e4e4e4", linewidth=0.7)
     ax.set_axisbelow(True)
     style = {"frameon": False, "fontsize": 9, "handlelength": 1.6, "columnspacing": 1, "borderaxespad": 0.2}
-    entries = len(ax.get_legend_handles_labels()[1])
-    ax.legend(loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=min(entries, 5 if entries != 6 else 3), **style)
+    entries = len(labels := ax.get_legend_handles_labels()[1])
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(-0.02, 1),
+        ncols=entries if entries <= 5 and len("".join(labels)) < 45 else 3,
+        **style,
+    )

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from bayes_srm.data.log import FailureLog
+from bayes_srm.decisions.allocation import Allocation
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.growth.results import BayesFit, Fit
 from bayes_srm.report.log_summary import summarise_log
@@ -29,6 +30,16 @@ def summarise_fit(fit: Fit) -> Summary:
 def summarise_models(fits: Sequence[BayesFit], mle_fits: Sequence[Fit], weights: np.ndarray) -> list[Summary]:
     rows = zip(fits, mle_fits, weights.tolist(), strict=True)
     return [summarise_fit(fit) | {"weight": weight, "mle": summarise_fit(mle)} for fit, mle, weight in rows]
+
+
+def summarise_allocation(split: Allocation, log: FailureLog) -> Summary:
+    return {**summarise_log(log)} | {
+        "allocation": [share._asdict() for share in split.shares],
+        "found": split.found._asdict(),
+        "found_evenly": split.found_evenly._asdict(),
+        "warnings": [*split.warnings, *log.warnings],
+        **{name: getattr(split, name) for name in ("chance_beats_even", "converged", "seed")},
+    }
 
 
 def summarise_prequential(check: Prequential, log: FailureLog) -> Summary:

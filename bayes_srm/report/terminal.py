@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_srm.report import log_summary, verdict, wording
-from bayes_srm.report.phrases import number, printable, spread
+from bayes_srm.report.phrases import number, percent, printable, spread
 from bayes_srm.report.schema import Assessed, Inspection, Summary
 
 WIDEST = 110
@@ -79,6 +79,9 @@ def show_assessment(summary: Assessed) -> None:
     elif len(summary["release"]["limits"]) > 1:
         table(*verdict.limits_table(summary))
         say("")
+    if "groups" in summary:
+        table(*wording.groups_table(summary, wording.GROUPS_SHOWN))
+        say("")
     table(None, wording.outlook(summary))
     say("")
     show_read(summary)
@@ -116,6 +119,17 @@ def show_comparison(summary: Summary) -> None:
     table([*headings, "BIC", "MSE"], [row + more for row, more in zip(rows, extra, strict=True)])
     say("Weight, curve's total (median and 90% interval) and R-hat are Bayesian; the rest is maximum likelihood.")
     say(*filter(None, [wording.models_key(rows)]))
+    show_read(summary)
+    warn(summary["warnings"])
+
+
+def show_allocation(summary: Summary) -> None:
+    rows = [[row["covariate"], number(row["amount"]), percent(row["chance_best"])] for row in summary["allocation"]]
+    table(["Activity", "Amount", "Chance that it finds most for each unit"], rows)
+    say(
+        f"That should find {spread(summary['found'])} faults in the next interval, and an even split "
+        f"{spread(summary['found_evenly'])}. The chance that it finds more is {percent(summary['chance_beats_even'])}."
+    )
     show_read(summary)
     warn(summary["warnings"])
 

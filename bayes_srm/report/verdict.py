@@ -3,7 +3,7 @@
 import math
 
 from bayes_srm.report.phrases import after, counted, date_after, day_named, length, number, percent, spread
-from bayes_srm.report.schema import Assessed, Outlook, Release
+from bayes_srm.report.schema import Assessed, Limit, Outlook, Release
 
 Table = tuple[list[str], list[list[str]]]  # headings, rows
 
@@ -15,17 +15,19 @@ def duration(name: str, summary: Assessed) -> str:
     return summary["as_typed"].get(name) or length(given[name], summary["data"])
 
 
+def _amount(limit: Limit, bound: float, summary: Assessed) -> str:
+    """Such as "5 Blocker or Critical bugs open"."""
+    which = " or ".join(limit["values"]) + " " * bool(limit["values"])
+    if limit["kind"] == "max_intensity":
+        return f"{bound:g} failures per {summary['data']['unit'].removesuffix('s')}"
+    if limit["kind"] == "max_open":
+        return f"{counted(bound, which + 'bugs')} open"
+    return f"{counted(bound, which + 'bugs' if which else 'failures')} in {duration('mission', summary)}"
+
+
 def limits(summary: Assessed) -> dict[str, str]:
-    criteria, data, words = summary["release"]["criteria"], summary["data"], {}
-    if "max_failures" in criteria:
-        words["max_failures"] = (
-            f"at most {counted(criteria['max_failures'], 'failures')} in {duration('mission', summary)}"
-        )
-    if "max_intensity" in criteria:
-        words["max_intensity"] = f"at most {criteria['max_intensity']:g} failures per {data['unit'].removesuffix('s')}"
-    if "max_open" in criteria:
-        words["max_open"] = f"at most {counted(criteria['max_open'], 'bugs')} open"
-    return words
+    each = summary["release"].get("limits", {})
+    return {name: f"at most {_amount(limit, limit['bound'], summary)}" for name, limit in each.items()}
 
 
 def when(time: float | None, summary: Assessed) -> str:
@@ -100,16 +102,16 @@ def _every(summary: Assessed) -> str:
 
 def _remedies(summary: Assessed) -> list[str]:
     found = summary["release"].get("remedies", {})
-    choices = {
-        "max_failures": "a limit of {:,} failures",
-        "max_intensity": "an intensity of up to {:g}",
-        "probability": "a probability of {:.0%}",
-        "max_open": "a limit of {:,} open bugs",
-        "speed": "fixing at {:g} times the speed",
-    }
-    said = {name: words.format(found[name]) for name, words in choices.items() if name in found}
-    limits_wanted = " and ".join(said[name] for name in ("max_failures", "max_intensity") if name in said)
-    groups = [[limits_wanted, said.get("probability")], [said.get("max_open"), said.get("speed")]]
+
+    def looser(on_open_bugs: bool) -> str:
+        each = {
+            name: x for name, x in summary["release"]["limits"].items() if (x["kind"] == "max_open") == on_open_bugs
+        }
+        return " and ".join(f"a limit of {_amount(each[x], found[x], summary)}" for x in each if x in found)
+
+    others = {"probability": "a probability of {:.0%}", "speed": "fixing at {:g} times the speed"}
+    said = {name: words.format(found[name]) for name, words in others.items() if name in found}
+    groups = [[looser(False), said.get("probability")], [looser(True), said.get("speed")]]
     needs = [text for group in groups if (text := " or ".join(filter(None, group)))]
     if not needs:
         return ["Each limit is in sight alone, but not all at one review. Loosen the one that holds it back."] * bool(

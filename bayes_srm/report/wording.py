@@ -2,9 +2,12 @@
 
 import math
 
+from bayes_srm.data.tables.words import plain
 from bayes_srm.report.phrases import after, counted, date_after, number, percent, spread
 from bayes_srm.report.schema import Assessed, Outcomes, Summary
 from bayes_srm.report.verdict import Table, duration, likely, on_costs, on_criteria, when
+
+GROUPS_SHOWN = 8
 
 
 def _next(summary: Assessed) -> str:
@@ -36,12 +39,57 @@ def forecast_sentence(summary: Assessed) -> str:
     )
 
 
+def history_sentence(summary: Assessed) -> str:
+    pooling, new = summary["pooling"], summary["forecast"]["new_failures"]
+    without = pooling["new_failures_without"]
+    counts = [release["at_this_age"] for release in summary["history"] if release["at_this_age"] is not None]
+    had = f" At this age they had {min(counts):,} to {max(counts):,}." if counts else ""
+    ratio = (new["upper"] - new["lower"] + 1) / (without["upper"] - without["lower"] + 1)
+    change = (
+        "about as wide" if abs(ratio - 1) < 0.05 else f"{abs(ratio - 1):.0%} {'narrower' if ratio < 1 else 'wider'}"
+    )
+    unlike = " This release is unlike them, so they count for little." if pooling["weight"] < 0.2 else ""
+    return (
+        f"That learns from {counted(len(summary['history']), 'earlier releases')}, and is {change} for it: alone it "
+        f"would be {spread(without)}.{had}{unlike}"
+    )
+
+
+def history_table(summary: Assessed) -> Table:
+    rows = [[x["name"], number(x["at_this_age"]), number(x["failures"])] for x in summary["history"]]
+    return ["Release", "At this age", "In all"], rows
+
+
+def groups_table(summary: Assessed, most: int | None = None) -> Table:
+    """The groups that criteria name come first, and then the riskiest."""
+    named = {plain(value) for limit in summary["release"].get("limits", {}).values() for value in limit["values"]}
+    groups, horizon = (
+        sorted(summary["groups"], key=lambda x: plain(x["name"]) not in named),
+        duration("horizon", summary),
+    )
+    rows = [
+        [
+            x["name"],
+            number(x["failures"]),
+            spread(x["new_failures"]),
+            number(x["open"]),
+            spread(x["open_at_horizon"]) if x["open_at_horizon"] else "-",
+        ]
+        for x in groups[:most]
+    ]
+    if rest := groups[len(rows) :]:
+        still_open = None if rest[0]["open"] is None else sum(x["open"] or 0 for x in rest)
+        rows.append([f"{len(rest):,} more", number(sum(x["failures"] for x in rest)), "", number(still_open), ""])
+    return [summary["by"], "So far", f"New in {horizon}", "Open now", "Open then"], rows
+
+
 def answer(summary: Assessed) -> list[str]:
     """The first sentence is the headline."""
     release = summary["release"]
     lines = [] if release["status"] == "no_criteria" else on_criteria(summary)
     lines += on_costs(summary) if "cost" in release else []
     lines.append(forecast_sentence(summary))
+    lines += [history_sentence(summary)] if "history" in summary else []
     if not release["sign_of_growth"] and "not slowing down" not in lines[0]:
         lines.append("There is no clear sign of growth: the data do not show failures slowing down.")
     return lines + (_backlog(summary) if "backlog" in summary else [])

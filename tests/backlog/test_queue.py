@@ -142,7 +142,7 @@ def test_paths_agree_with_the_chain(crews):
     counts = rng.poisson(RATES * np.diff(EDGES), (3000, 2))
     found = [np.sort(rng.uniform(EDGES[:-1].repeat(row), EDGES[1:].repeat(row))) for row in counts]
     arrivals = Arrivals(np.concatenate(found), np.append(0, counts.sum(1).cumsum()))
-    fixed = fixed_by(scenario("growth", crews, 3, 3000), arrivals, keys(rng, 3000), EDGES)
+    fixed = fixed_by(scenario("growth", crews, 3, 3000), arrivals, keys(rng, 3000), EDGES)[:, 0]
     backlogs = 3 + np.insert(counts.cumsum(1), 0, 0, axis=1) - fixed
     chances = solve_outlook(scenario("growth", crews, 3), EDGES).distribution("open")
     for time in range(3):

@@ -147,9 +147,9 @@ def test_testing_less_never_makes_a_release_safer(ohba):
 def test_a_prior_that_decides_is_pointed_out(casre):
     criteria = {"max_failures": 20, "mission": 10}
     assert srm.assess(casre, criteria=criteria, priors={"rate": [1e-5, 1.2e-5]}, **QUICK).prior_decides is False
-    assert srm.assess(
-        casre.until(3), criteria={"max_intensity": 0.5, "probability": 0.5, "search": 60}, **QUICK
-    ).prior_decides
+    early = srm.assess(casre.until(3), criteria={"max_failures": 60, "mission": 60, "search": 1}, **QUICK)
+    chances = [decision.chance_now for decision in early.under_other_priors.values()]
+    assert early.ask(criteria=replace(early.criteria, probability=np.mean(chances))).prior_decides, chances
 
 
 def test_planned_effort_sets_the_forecast(ohba):

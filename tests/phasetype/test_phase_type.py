@@ -100,7 +100,9 @@ def test_partial_fractions_equal_the_kernel(steps):
     rates, times = np.cumprod([0.3, *np.add(1, steps)]), np.geomspace(1e-4, 1e3, 12)
     initial = np.random.default_rng(0).dirichlet(np.ones(rates.size))
     exact = srm.PhaseType.canonical(initial, rates).logsf(times)
-    assert few_phases_log_survival(NUMERIC, initial, rates, times) == approx(exact, abs=1e-9)
+    # The kernel loses about one rounding for each unit of the fastest rate times the time.
+    rounding = np.finfo(float).eps * rates[-1] * times[-1]
+    assert few_phases_log_survival(NUMERIC, initial, rates, times) == approx(exact, abs=1e-9 + rounding)
 
 
 def test_ordering_the_rates_keeps_the_distribution():

@@ -23,6 +23,18 @@ class Arrivals(NamedTuple):
     bounds: Array
 
 
+class Grouped(NamedTuple):
+    """Each bug's group, the column in which each group is tallied, and the groups' speeds, if they have any."""
+
+    known: Array
+    arriving: Array
+    columns: Array
+    ages: Array  # of the known bugs
+    speeds: Array  # for each draw and group: it multiplies the cumulative `hazard`, which is given at `grid`
+    grid: Array
+    hazard: Array
+
+
 @leaf_kernel
 def phase_type_time(start: Array, generator: Array, key: np.uint64) -> float:
     chance, phase, drawn, elapsed = uniform(key, 0), 0, 1, 0.0
@@ -47,6 +59,12 @@ def _below(ascending: Array, value: float) -> int:
     return low
 
 
+@leaf_kernel
+def _along(value: float, points: Array, heights: Array) -> float:
+    k = min(max(_below(points, value), 1), points.size - 1)
+    return heights[k] + (value - points[k]) * (heights[k] - heights[k - 1]) / (points[k] - points[k - 1])
+
+
 @kernel
 def _tally_fixes(
     keys: Array,
@@ -55,6 +73,7 @@ def _tally_fixes(
     chain: Array,
     free: Array,
     due: Array,
+    groups: Grouped | None,
     out: Array,
 ) -> None:
     """On the clock of work done, repair runs at a steady speed. With no crews in `free`, no bug waits."""
@@ -72,17 +91,25 @@ def _tally_fixes(
                 # Work may stand still, but no bug is fixed before it comes.
                 ready *= 1 + 1e-12
             done, crew = phase_type_time(start, chain[draw], child(keys[draw], bug)), 0
+            column = 0
+            if groups is not None:
+                group = groups.known[bug] if bug < known else groups.arriving[bounds[draw] + bug - known]
+                column, age = groups.columns[group], groups.ages[bug] if bug < known else 0.0
+                if groups.speeds.size:
+                    before = _along(age, groups.grid, groups.hazard)
+                    borne = (_along(age + done, groups.grid, groups.hazard) - before) / groups.speeds[draw, group]
+                    done = max(_along(before + borne, groups.hazard, groups.grid) - age, 1e-12 * done)
             for other in range(free.shape[1]):
                 crew = other if free[draw, other] < free[draw, crew] else crew
             if free.shape[1]:
                 done = free[draw, crew] = done + max(ready, free[draw, crew])
             else:
                 done += ready
-            out[draw, _below(due[draw], done)] += 1
+            out[draw, column, _below(due[draw], done)] += 1
 
 
-def fixed_by(scenario: Scenario, arrivals: Arrivals, keys: Array, times: Array) -> Array:
-    """For each draw, the bugs fixed by each of the ascending `times`. With crews, each draw's arrivals must ascend."""
+def fixed_by(scenario: Scenario, arrivals: Arrivals, keys: Array, times: Array, groups: Grouped | None = None) -> Array:
+    """Axes: draw; column of `groups`; each of the ascending `times`. With crews, a draw's arrivals must ascend."""
     repair, edges, draws = scenario.repair, scenario.edges, len(scenario)
     work = np.insert((scenario.speeds * np.diff(edges)).cumsum(1), 0, 0, axis=1)
     step = (np.searchsorted(edges, times) - 1).clip(0, edges.size - 2)
@@ -91,7 +118,8 @@ def fixed_by(scenario: Scenario, arrivals: Arrivals, keys: Array, times: Array) 
     under_way, initial, starts = (
         np.array(x, order="C") for x in (repair.phases_at(scenario.ages[: scenario.crews]), repair.initial, starts)
     )
-    bugs, tallies = (under_way, initial, scenario.ages.size, *arrivals), np.zeros((draws, times.size + 1), np.int64)
+    bugs = (under_way, initial, scenario.ages.size, *arrivals)
+    tallies = np.zeros((draws, 1 if groups is None else groups.columns.max() + 1, times.size + 1), np.int64)
     free = np.zeros((draws, scenario.crews or 0))
-    _tally_fixes(keys, bugs, (edges, work, starts), repair.generators, free, due, tallies)
-    return tallies[:, :-1].cumsum(1)
+    _tally_fixes(keys, bugs, (edges, work, starts), repair.generators, free, due, groups, tallies)
+    return tallies[..., :-1].cumsum(-1)

@@ -1,11 +1,13 @@
 """One row an interval: the failures found in it, and perhaps the fixes made and the effort spent."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayes_srm.data.layouts.failure_times import check_agreement
 from bayes_srm.data.layouts.periods import dated_intervals, interval_ends
 from bayes_srm.data.layouts.roles import Roles
-from bayes_srm.data.layouts.tallies import read_tallies
+from bayes_srm.data.layouts.tallies import read_covariates, read_tallies
 from bayes_srm.data.layouts.timeline import Timeline
 from bayes_srm.data.limits import MAX_FAILURES
 from bayes_srm.data.tables.numbers import holds_numbers, read_flags, read_numbers, to_number
@@ -14,9 +16,11 @@ from bayes_srm.data.tables.table import Table
 _USED = ("date", "time", "length", "count", "cumulative", "indicator", "fixed", "effort")
 
 
-def read_counts(table: Table, roles: Roles, chosen: np.ndarray, moments: np.ndarray | None) -> Timeline:
+def read_counts(
+    table: Table, roles: Roles, chosen: np.ndarray, moments: np.ndarray | None, covariates: Sequence[str]
+) -> Timeline:
     """Rows that are not `chosen` keep their time but lose their failures. `moments` are the rows' dates."""
-    tallies = read_tallies(table, roles)
+    tallies = read_covariates(table, roles, covariates) | read_tallies(table, roles)
     tallies["counts"] = tallies["counts"] * chosen
     origin = None
     if (date := roles.first("date")) is not None and moments is not None:
@@ -88,7 +92,7 @@ def _refuse_possible_clock(table: Table, roles: Roles) -> None:
 
 
 def _unused_numbers(table: Table, roles: Roles) -> list[int]:
-    used = {roles.first(role) for role in (*_USED, "number")} | set(roles.all("fixed"))
+    used = {roles.first(role) for role in (*_USED, "number")} | {*roles.all("fixed"), *roles.all("covariates")}
     return [i for i, key in enumerate(table.keys) if i not in used and key != "severity" and holds_numbers(table, i)]
 
 

@@ -15,7 +15,7 @@ from bayes_srm.data.tables.date_text import DAY, day_start
 from bayes_srm.data.tables.dates import read_dates
 from bayes_srm.data.tables.numbers import read_numbers, to_number
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of
+from bayes_srm.data.tables.words import listed_items, plain, quoted, some_of
 from bayes_srm.errors import InputError, setting
 
 # Keys of `left_out` are public, and were released in this spelling.
@@ -66,19 +66,11 @@ def _parse(condition: str) -> tuple[str, str, str]:
     return match[1].strip(), match[2].replace("==", "="), match[3].strip()
 
 
-def _items(text: str) -> set[str]:
-    """A cell as a whole and as a list. Spaces separate only versions, as in "3.0.1 3.1.0"."""
-    text = plain(text)
-    if text in MISSING:
-        return {text, ""}
-    return {text, *filter(None, (item.strip(" '\"[]") for item in re.split(r"[,;]|(?<=\d) (?=\d+\.)", text)))}
-
-
 def _matcher(relation: str, value: str) -> Callable[[str], bool]:
     wanted = {plain(value), *filter(None, map(plain, value.split(",")))}
     if relation == "~":
         return lambda cell: any(part in plain(cell) for part in wanted)
-    return lambda cell: not wanted.isdisjoint(_items(cell))
+    return lambda cell: not wanted.isdisjoint(listed_items(cell))
 
 
 def _doubt_absent_values(table: Table, columns: list[int], relation: str, value: str) -> None:
@@ -87,7 +79,7 @@ def _doubt_absent_values(table: Table, columns: list[int], relation: str, value:
     parts = [part.strip() for part in value.split(",") if part.strip()]
     absent = [part for part in parts if not any(map(_matcher(relation, part), cells))]
     if absent and plain(value) not in map(plain, cells):
-        present = sorted({item for cell in islice(cells, 10_000) for item in _items(cell)})
+        present = sorted({item for cell in islice(cells, 10_000) for item in listed_items(cell)})
         near = [match for part in absent for match in get_close_matches(plain(part), present, 1)]
         nearest = f" Did you mean {some_of(near)}?" if near else ""
         table.doubt("unmatched", values=some_of(absent), columns=table.listing(columns), nearest=nearest)

@@ -35,7 +35,7 @@ def check_selection(
         if not (by_fix or by_date or fates.intersection(condition.columns)):
             _check_newest(table, condition, candidates, opened)
             continue
-        hidden = _bugs_among(table, roles, states, candidates & ~condition.met)
+        hidden = bugs_among(table, roles, states, candidates & ~condition.met)
         if by_date:
             _check_dates(table, opened[hidden], states[hidden], opened[chosen].max(), dated)
         elif count := int((states[hidden] == OPEN).sum()):
@@ -44,7 +44,7 @@ def check_selection(
             table.doubt("closed filtered out", condition=quoted(condition.written), count=hidden.size)
 
 
-def _bugs_among(table: Table, roles: Roles, states: np.ndarray, among: np.ndarray) -> np.ndarray:
+def bugs_among(table: Table, roles: Roles, states: np.ndarray, among: np.ndarray) -> np.ndarray:
     rows = np.flatnonzero(among)
     unheard = replace(table.select(rows), notes=[], warnings=[], doubts=[], left_out={})
     return rows[real_bugs(unheard, roles, states[rows], set())]

@@ -48,7 +48,7 @@ def read_series(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         roles.named.pop("date", None)
     elif roles.has("indicator"):
         raise table.problem("has an indicator of failures but no lengths. Give `columns='length=HEADER'`")
-    return read_counts(table, roles, chosen, None if moments is None else moments[order])
+    return read_counts(table, roles, chosen, None if moments is None else moments[order], options.covariates)
 
 
 def _holds_counts(table: Table, roles: Roles) -> bool:

@@ -1,9 +1,13 @@
 """What a table of counts holds for each row: failures, fixes and effort, as they are or as running totals."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from bayes_srm.data.layouts.failure_times import check_agreement
 from bayes_srm.data.layouts.roles import Roles, is_running_total
+from bayes_srm.data.layouts.timeline import COVARIATE
+from bayes_srm.data.limits import MAX_COVARIATES
 from bayes_srm.data.tables.numbers import read_numbers
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import quoted
@@ -27,6 +31,18 @@ def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:
     if (effort := roles.only("effort")) is not None:
         tallies["effort"] = _per_row(table, effort, whole=False)
     return tallies
+
+
+def read_covariates(table: Table, roles: Roles, headers: Sequence[str]) -> dict[str, np.ndarray]:
+    columns = list(dict.fromkeys(table.named(header, "`covariates`")[0] for header in headers))
+    if len(columns) > MAX_COVARIATES:
+        raise table.problem(f"{len(columns)} `covariates` are too many to tell apart. Give at most {MAX_COVARIATES}")
+    if columns and "effort" not in roles.named:
+        roles.forget("effort")
+    if counts := set(columns) & {roles.first("count"), roles.first("cumulative")}:
+        raise table.problem(f"{table.listing(counts)} holds the failures, so it cannot explain them. Leave it out")
+    roles.guessed["covariates"] = columns
+    return {COVARIATE + table.headers[i]: read_numbers(table, i, signed=True) for i in columns}
 
 
 def _failures(table: Table, roles: Roles) -> np.ndarray:

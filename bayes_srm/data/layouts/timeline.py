@@ -5,6 +5,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from bayes_srm.data.groups import Groups
+
+COVARIATE = "covariate "  # before its header, among the tallies
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -16,6 +20,8 @@ class Timeline:
     tallies: dict[str, np.ndarray] = field(default_factory=dict)  # counts, fixed and effort, per interval
     origin: datetime | None = None
     reports: np.ndarray | None = None  # of a dated tracker: when every row was opened, those left out included
+    groups: Groups | None = None
+    earlier: dict[str, np.ndarray] = field(default_factory=dict)  # the times of other releases' bugs
 
     def shown(self, time: float) -> str:
         return f"{time:.10g}" if self.origin is None else f"{self.origin + timedelta(days=float(time)):%Y-%m-%d}"

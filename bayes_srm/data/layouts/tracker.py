@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_srm.data.layouts.filters import Condition, apply_conditions, meeting
+from bayes_srm.data.layouts.grouping import read_groups
+from bayes_srm.data.layouts.releases import Releases
 from bayes_srm.data.layouts.roles import Roles
-from bayes_srm.data.layouts.selection import check_selection
+from bayes_srm.data.layouts.selection import bugs_among, check_selection
 from bayes_srm.data.layouts.timeline import Timeline
 from bayes_srm.data.layouts.triage import CLOSED, OPEN, UNKNOWN, read_states, real_bugs
 from bayes_srm.data.options import TRACKER_ROLES, ReadOptions
@@ -40,11 +42,21 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     last = np.nanmax(np.append(opened, closed))
     issues = _Issues(opened, closed, read_states(table, roles))
     conditions = apply_conditions(table, options)
+    candidates, releases = meeting(conditions, table), Releases(table, options.release) if options.release else None
+    if releases:
+        conditions.append(releases.condition)
+        table.count_left_out("of other releases", candidates & ~releases.condition.met)
+        if not (candidates & releases.condition.met).any():
+            raise table.problem("no row of that `release` is left by `where`. Check the two")
     kept = _kept_rows(table, roles, options, issues, conditions)
     check_whole(table)
     by_date = np.where(np.isnan(closed), OPEN, CLOSED) if roles.has("closed") else UNKNOWN
     fates = np.where(issues.states == UNKNOWN, by_date, issues.states)
     check_selection(table, roles, conditions, opened, fates, dated)
+    earlier = {}
+    if releases:
+        others = bugs_among(table, roles, issues.states, candidates & ~releases.condition.met)
+        earlier = releases.earlier(table.select(others), opened[others], opened[kept])
     table, issues, reports, opened = table.select(kept), issues.select(kept), np.sort(opened), opened[kept]
     roles.describe("a tracker export", [role for role in TRACKER_ROLES if role != "updated"])
     closing = _closing_times(table, roles, options, issues, dated, last)
@@ -56,6 +68,8 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         closed=None if closing is None else (closing[order] - zero) / scale,
         origin=to_datetime(zero) if dated else None,
         reports=(reports - zero) / scale if dated else None,
+        groups=read_groups(table.select(order), options.by) if options.by else None,
+        earlier={name: (times - zero) / scale for name, times in earlier.items()},
     )
 
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from bayes_srm.data.durations import UNIT_NAMED
+from bayes_srm.data.units import UNIT_NAMED
 
 MISSING = frozenset(["", "none", "null", "nan", "nat", "na", "n/a", "#n/a", "-", "--", "---", "–", "—", "\\n"])
 # Only units and zones are dropped from a header: "Failures (cumulative)" is not "Failures".
@@ -22,6 +22,14 @@ def plain(text: str) -> str:
 def squashed(text: str) -> str:
     """Only the letters and digits: "Won't Fix" and WONTFIX are one word."""
     return re.sub(r"[\W_]+", "", plain(text))
+
+
+def listed_items(text: str) -> set[str]:
+    """A cell as a whole and as a list. Spaces separate only versions, as in "3.0.1 3.1.0"."""
+    text = plain(text)
+    if text in MISSING:
+        return {text, ""}
+    return {text, *filter(None, (item.strip(" '\"[]") for item in re.split(r"[,;]|(?<=\d) (?=\d+\.)", text)))}
 
 
 def header_key(header: str) -> str:

@@ -1,0 +1,37 @@
+"""The forecast for each group."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_srm.assessment.answers import Answers
+from bayes_srm.intervals import Interval, interval
+
+
+class GroupForecast(NamedTuple):
+    name: str
+    failures: int
+    open: int | None
+    new_failures: Interval
+    open_at_horizon: Interval | None
+
+
+def group_forecasts(result: Answers) -> list[GroupForecast]:
+    """The riskiest first: those that expect most new bugs."""
+    if (paths := result.futures.groups) is None:
+        return []
+    new, (seen, still_open) = (
+        paths.each(result.new_failures()),
+        (np.bincount(codes, minlength=paths.size).tolist() for codes in (paths.past, paths.still_open)),
+    )
+    later = result.futures.open_in_each_group(paths, result.horizon) if result.knows_open_groups else None
+    return [
+        GroupForecast(
+            paths.groups.names[i],
+            seen[i],
+            still_open[i] if result.log.has_repairs else None,
+            interval(new[:, i]),
+            None if later is None else interval(later[:, i]),
+        )
+        for i in np.argsort(-new.mean(0), kind="stable")
+    ]

@@ -1,0 +1,10 @@
+"""The spellings of the units of time."""
+
+_SPELLINGS = {
+    "seconds": "s sec secs second seconds",
+    "minutes": "min mins minute minutes",  # a bare m could be months
+    "hours": "h hr hrs hour hours",
+    "days": "d day days",
+    "weeks": "w wk wks week weeks",
+}
+UNIT_NAMED = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
