@@ -28,7 +28,7 @@ class Kind(NamedTuple):
 
 FORECAST, OPEN_BUGS, BOTH = Evidence.FORECAST, Evidence.OPEN_BUGS, Evidence.BOTH
 _EVERY_PAGE, _ALL_STATUSES = "Fetch every page.", "Export all statuses, open and closed."
-_CUMULATIVE = "If it is a running total, put 'cumulative' before its header."
+_CUMULATIVE = "If it is a running total, give {option}."
 KINDS = {
     "stale": Kind(
         "quiet-end",
@@ -80,6 +80,9 @@ KINDS = {
         "The file has exactly {count:,} rows, a number at which {tracker} cuts exports off.",
         "Fetch every page, or raise the limit.",
     ),
+    "gap between files": Kind(
+        "partial-export", BOTH, "No file covers the time between {before} and {after}.", "Add the missing export."
+    ),
     "cut short": Kind("partial-export", BOTH, "The file ends in the middle of a row.", "Export it again, whole."),
     "numbers skip": Kind(
         "partial-export",
@@ -113,6 +116,21 @@ KINDS = {
         "Assess with `start` in place of a filter on dates: it keeps them in the backlog.",
     ),
     "unmatched": Kind("unmatched-filter", BOTH, "No row has {values} in {columns}.", "Check `where`.{nearest}"),
+    "unmatched status": Kind(
+        "unmatched-filter",
+        BOTH,
+        "No row has the status {name}.",
+        "Check `open_status` and `closed_status`: the file has {present}.",
+    ),
+    "unread column": Kind(
+        "unread-column",
+        BOTH,
+        "Rows are counted whatever their {header}, which holds {values}.",
+        "If that is the {role} of an issue, give {named}; if no column is, {off}.",
+    ),
+    "skipped rows": Kind(
+        "skipped-rows", BOTH, "{count:,} bad rows were skipped, and may hold failures: {rows}.", "Correct them."
+    ),
     "unmatched group": Kind(
         "unmatched-group",
         BOTH,
@@ -125,6 +143,7 @@ KINDS = {
         "{count:,} of the {total:,} newest issues have no {columns} yet, far more than before, and `where` drops them.",
         "Sort them in the tracker, and export again.",
     ),
+    "counts never fall": Kind("running-total", BOTH, "{header} never falls.", _CUMULATIVE),
     "effort never falls": Kind("running-total", FORECAST, "{header} never falls.", _CUMULATIVE),
     "fixes never fall": Kind("running-total", OPEN_BUGS, "{header} never falls.", _CUMULATIVE),
     "overruled": Kind(

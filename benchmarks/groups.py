@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_srm as srm
-from bayes_srm.assessment.scoring import grade
+from bayes_srm.assessment.scoring import grade, scores
 
 HORIZON, CUTS = 90, 4
 RANKED = ("blocker", "highest", "critical", "high", "major", "1", "2")
@@ -43,5 +43,5 @@ for name, end in pd.read_csv(corpus / "trackers.csv")[["name", "end"]].to_numpy(
                 ("open", "pooled"): grade(still_open[:, chosen.argmax()], left),
                 ("open", "alone"): grade(alone.backlog.paths.open[:, -1], left),
             }
-            rows += [{"bugs": bugs, "fit": fit, **scores} for (bugs, fit), scores in forecasts.items()]
-print(pd.DataFrame(rows).groupby(["bugs", "fit"])[["in_90", "log_crps"]].agg(["size", "mean"]).round(3))
+            rows += [{"bugs": bugs, "fit": fit, **graded} for (bugs, fit), graded in forecasts.items()]
+print(scores(pd.DataFrame(rows), ["bugs", "fit"]).round(3).to_string())

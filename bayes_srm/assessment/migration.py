@@ -13,7 +13,7 @@ _WARNINGS = {
     "all closed": r"Every bug is closed",
     "all open": r"Every bug is open",
     "unmatched": r"No row has (?P<values>.*) in (?P<columns>.*)\. Check(?P<nearest>)",
-    "effort never falls": r"(?P<header>.*) never falls\.",
+    "effort never falls": r"(?P<header>.*) never falls\.(?P<option>)",
     "older filtered out": r".* opened before .* still open then, and (?P<count>[1-9][\d,]*) of them",
 }
 
@@ -25,6 +25,8 @@ def migrated(record: Record, version: int) -> Record:
             "carried": None,
             "groups": None,
             "history": [],
+            "working": None,
+            "last_date": None,
         }
         for fit in [*record["fits"], record["detections"] or {}]:
             fit |= {"refuted_priors": (), "curve": None, "calendar": False, "learnt_priors": None}
@@ -35,7 +37,7 @@ def _doubts_in(warnings: list[str]) -> list[Record]:
     def fact(name: str, text: str) -> str | int:
         if name in ("count", "total", "number"):
             return int(text.replace(",", ""))
-        return "a tracker" if name == "tracker" else text
+        return {"tracker": "a tracker", "option": "it a header with 'cumulative'"}.get(name, text)
 
     return [
         {"kind": kind, "facts": {name: fact(name, text) for name, text in match.groupdict().items()}}

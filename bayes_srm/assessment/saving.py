@@ -22,6 +22,7 @@ from bayes_srm.backlog.repair.weekly_pace import WeeklyPace
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data import groups as grouping
 from bayes_srm.data.log import FailureLog
+from bayes_srm.data.working_days import WorkingDays
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
@@ -95,6 +96,7 @@ def _described(log: FailureLog) -> Record:
     return {field.name: getattr(log, field.name) for field in fields(log) if field.name not in LOG_ARRAYS} | {
         "doubts": [asdict(doubt) for doubt in log.doubts],
         "groups": log.groups and vars(log.groups),
+        "working": log.working and vars(log.working),
         "history": [_described(each) | {"times": each.times, "counts": each.counts} for each in log.history],
     }
 
@@ -191,7 +193,8 @@ def _arrays(group: xr.Dataset) -> Record:
 def _log(record: Record, arrays: Record) -> FailureLog:
     groups = record["groups"] and _with_tuples(record["groups"]) | {"codes": np.array(record["groups"]["codes"], int)}
     described: Record = _with_tuples(record) | {
-        "origin": record["origin"] and datetime.fromisoformat(record["origin"]),
+        **{name: record[name] and datetime.fromisoformat(record[name]) for name in ("origin", "last_date")},
+        "working": record["working"] and WorkingDays(**_with_tuples(record["working"])),
         "doubts": tuple(Doubt(**doubt) for doubt in record["doubts"]),
         "carried": record["carried"] and np.array(record["carried"], float),
         "groups": groups and grouping.Groups(**groups),

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import bayes_srm as srm
-from bayes_srm.cli.options import File, Given, Groups, Json, Reading, Seed
+from bayes_srm.cli.options import FILES, File, Given, Groups, Json, Reading, Seed
 from bayes_srm.cli.output import GATE_NOT_MET, check_outputs, emit
 from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
@@ -19,9 +19,7 @@ if TYPE_CHECKING:
     from bayes_srm.assessment.result import Assessment
     from bayes_srm.report.schema import Assessed
 
-OptionalFile = Annotated[
-    str | None, Argument(metavar="FILE", help="A failure log or tracker export, - for standard input, or example:NAME.")
-]
+OptionalFile = Annotated[list[str] | None, Argument(metavar="FILE...", help=FILES)]
 ConfigFile = Annotated[
     str | None, Option(metavar="FILE.toml", help="Criteria, priors and reading options. Flags override it.")
 ]
@@ -124,7 +122,7 @@ def gate(
 
 
 def _job(
-    file: str | None,
+    file: list[str] | None,
     config: str | None,
     reading: Given,
     criteria: Given,
@@ -136,13 +134,22 @@ def _job(
     from bayes_srm.cli.config import read_config
 
     kept = read_config(config)
-    if (file := file or kept.file) is None:
+    if not (file := file or kept.files):
         raise InputError("Name the FILE to assess, or try example:tracker.")
     settings, reading = (
         kept.settings | settings | _accepted(kept.settings.get("accept", ()), settings),
         kept.reading | reading,
     )
-    check_outputs([file, config, *settings.get("history", ()), str(settings.get("priors", ""))], *outputs)
+    check_outputs(
+        [
+            *file,
+            config,
+            str(reading.get("holidays", "")),
+            *settings.get("history", ()),
+            str(settings.get("priors", "")),
+        ],
+        *outputs,
+    )
     job = {"criteria": srm.Criteria.of(kept.criteria | criteria), "log": srm.read(file, **reading)}
     return job | settings | _history(settings, reading) | ({} if seed is None else {"seed": seed})
 

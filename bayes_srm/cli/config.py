@@ -24,7 +24,7 @@ TABLES: dict[str, Any] = {"read": GROUPS["reading"], "criteria": [*GROUPS["crite
 
 
 class Config(NamedTuple):
-    file: str | None
+    files: list[str]
     reading: Given
     criteria: Given
     settings: Given
@@ -33,12 +33,12 @@ class Config(NamedTuple):
 def read_config(path: str | None) -> Config:
     """Paths in the file are relative to its own folder."""
     if path is None:
-        return Config(None, {}, {}, {})
+        return Config([], {}, {}, {})
     from bayes_srm.decisions.criteria import Criteria
     from bayes_srm.growth.parameters import Priors
 
     table = read_toml(path)
-    _check(table, {"file": str, **dict.fromkeys([*TABLES, "priors"], dict)}, path)
+    _check(table, {"file": (str, list), **dict.fromkeys([*TABLES, "priors"], dict)}, path)
     for name, known in TABLES.items():
         _check(table.get(name, {}), known if known is ASSESS else dict.fromkeys(known, object), f"{path}: [{name}]")
     try:
@@ -61,8 +61,15 @@ def read_config(path: str | None) -> Config:
 
     if "history" in settings:
         settings["history"] = [located(str(file)) for file in settings["history"]]
-    file = table.get("file") and located(table["file"])
-    return Config(file, table.get("read", {}), table.get("criteria", {}), settings)
+    files, reading = table.get("file", []), table.get("read", {})
+    if isinstance(reading.get("holidays"), str):
+        reading["holidays"] = located(reading["holidays"])
+    return Config(
+        [located(str(file)) for file in ([files] if isinstance(files, str) else files)],
+        reading,
+        table.get("criteria", {}),
+        settings,
+    )
 
 
 def _check(table: Given, kinds: dict[str, Any], place: str) -> None:

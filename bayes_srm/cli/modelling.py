@@ -82,7 +82,7 @@ def check(
     """Check a model's one-step-ahead forecasts: prequential likelihood, u-plot and y-plot."""
     from bayes_srm.report import terminal
 
-    check_outputs([file, model], report)
+    check_outputs([*file, model], report)
     log = srm.read(file, **reading)
     with terminal.progress():
         from bayes_srm.report.summaries import summarise_prequential

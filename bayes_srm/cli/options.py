@@ -14,9 +14,8 @@ from bayes_srm.errors import InputError
 Given = dict[str, Any]  # the options of a group that the user gave, by their names in the Python interface
 Command = Callable[..., None]
 
-File = Annotated[
-    str, Argument(metavar="FILE", help="A failure log or tracker export, - for standard input, or example:NAME.")
-]
+FILES = "A failure log, or the files of a tracker's export; - for standard input, or example:NAME."
+File = Annotated[list[str], Argument(metavar="FILE...", help=FILES)]
 Json = Annotated[bool, Option("--json", help="Print only JSON.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Model = Annotated[str, Option(help="A name from `bayes-srm models`, phase-type:M, or a process file.")]
@@ -43,6 +42,11 @@ GROUPS: dict[str, dict[str, Any]] = {
         "decimal": _option(str, "--decimal", "point or comma."),
         "encoding": _option(str, "--encoding", "The file's text encoding, such as cp1252."),
         "unit": _option(str, "--unit", "The unit of the file's times, such as hours."),
+        "open_status": _option(list[str], "--open-status", "A status of your own that means open.", "STATUS"),
+        "closed_status": _option(list[str], "--closed-status", "A status of your own that means closed.", "STATUS"),
+        "skip_bad_rows": _option(bool, "--skip-bad-rows", "Skip rows that cannot be read. That is a doubt."),
+        "working_days": _option(bool, "--working-days", "Let weekends not count as time."),
+        "holidays": _option(str, "--holidays", "Nor the dates in this file.", "FILE"),
         "by": _option(str, "--by", "Forecast each group of this column, such as Priority.", "HEADER"),
         "release": _option(str, "--release", "Take this release, and learn from the earlier ones.", "HEADER=VALUE"),
         "covariates": _option(list[str], "--covariate", "A column that multiplies the hazard. Repeat it.", "HEADER"),

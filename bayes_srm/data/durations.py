@@ -53,7 +53,8 @@ def time_ahead(value: float | str | date, log: FailureLog, option: str) -> float
             f"{option}: '{text}' is not a duration, and the log has no dates. Give a number of {log.unit}."
         )
     try:
-        return float(max((date.fromisoformat(text[:10]) - today.date()).days, 0))
+        days = max((date.fromisoformat(text[:10]) - today.date()).days, 0)
+        return float(log.working.elapsed(today, days) if log.working else days)
     except ValueError:
         raise InputError(
             f"{option}: '{text}' is not clear. Write a date like 2024-03-31, or a duration like 6w."

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from bayes_srm.data.groups import Groups
+from bayes_srm.data.working_days import WorkingDays
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 
@@ -36,7 +37,7 @@ class FailureLog:
         Of the times. With "seconds" to "weeks", durations may be written like "30d".
     origin : datetime, optional
         The date of time 0. The unit is then days.
-    source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history
+    source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history, working, last_date
         What the reader learnt.
 
     Examples
@@ -63,6 +64,8 @@ class FailureLog:
     groups: Groups | None = None
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)  # a value for each interval
     history: tuple["FailureLog", ...] = ()  # earlier releases, the oldest first
+    working: WorkingDays | None = None  # its clock, where that is not the calendar
+    last_date: datetime | None = None  # of `end` on that clock, which cannot tell a Saturday from a Sunday
 
     def __post_init__(self) -> None:
         for name in ("times", "counts", "closed", "fixed", "effort"):
@@ -164,10 +167,21 @@ class FailureLog:
 
     def date(self, time: float) -> datetime | None:
         """The calendar date of `time`, where the log has dates and the calendar reaches that far."""
+        if self.working and self.origin:
+            if time == self.end and self.last_date:
+                return self.last_date
+            time = float(self.working.calendar_days(self.origin, time))
         try:
             return None if self.origin is None else self.origin + timedelta(days=float(time))
         except (OverflowError, ValueError):
             return None
+
+    def time_of(self, date: datetime) -> float:
+        """The inverse of `date`; infinite without dates."""
+        if self.origin is None:
+            return np.inf
+        days = (date - self.origin) / timedelta(days=1)
+        return float(self.working.elapsed(self.origin, days)) if self.working else days
 
     def until(self, cut: float) -> "FailureLog":
         """The log as it stood at `cut`: later closings are undone, an unfinished interval is dropped."""
@@ -187,6 +201,7 @@ class FailureLog:
         return replace(
             self,
             end=cut,
+            last_date=self.last_date if cut == self.end else None,
             groups=groups and replace(groups, codes=groups.codes[: groups.codes.size - later]),
             covariates={name: values[seen] for name, values in self.covariates.items()},
             history=known_by(self.history, self.date(cut)),
@@ -237,7 +252,7 @@ def known_by(releases: tuple[FailureLog, ...], date: datetime | None) -> tuple[F
     """Each dated release as far as it had run by `date`."""
     known = []
     for log in releases:
-        age = np.inf if date is None or log.origin is None else (date - log.origin) / timedelta(days=1)
+        age = np.inf if date is None else log.time_of(date)
         if age > (0 if log.counts is None else log.times[0] / SLACK):
             known.append(log if age >= log.end else log.until(age))
     return tuple(known)

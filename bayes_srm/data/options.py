@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
 from numbers import Real
+from os import PathLike
 from typing import Any
 
 from bayes_srm.data.log import DAYS_IN
@@ -11,6 +12,7 @@ from bayes_srm.data.units import UNIT_NAMED
 from bayes_srm.errors import InputError
 
 SERIES_ROLES = ("time", "gap", "length", "count", "cumulative", "fixed", "effort", "indicator", "number", "date")
+RUNNING = "cumulative-"  # before fixed or effort
 TRACKER_ROLES = ("opened", "closed", "updated", "status", "resolution", "type", "labels", "id")
 CHOICES = {
     "values": ("gaps", "times", "counts"),
@@ -36,6 +38,11 @@ class ReadOptions:
     by: str | None = None  # HEADER
     release: str | None = None  # HEADER=VALUE
     covariates: Sequence[str] = ()
+    open_status: Sequence[str] = ()
+    closed_status: Sequence[str] = ()
+    skip_bad_rows: bool = False
+    working_days: bool = False
+    holidays: str | PathLike[str] | Sequence[str | date] | None = None  # a file of dates, or the dates
 
 
 def checked_options(given: Mapping[str, Any]) -> ReadOptions:
@@ -52,14 +59,16 @@ def _checked(name: str, value: Any) -> Any:
         return _checked_columns(value)
     if name == "where":
         return _texts(value, "`where`", "HEADER=VALUE")
-    if name == "covariates":
-        return _texts(value, "`covariates`", "headers")
+    if name in ("covariates", "open_status", "closed_status"):
+        return _texts(value, f"`{name}`", "names")
     if name in CHOICES:
         word = str(value).strip().lower().replace("_", "-")
         word = UNIT_NAMED.get(word, word)
         fits, wanted, value = word in CHOICES[name], " or ".join(CHOICES[name]), word
-    elif name == "all_rows":
+    elif name in ("all_rows", "skip_bad_rows", "working_days"):
         fits, wanted = isinstance(value, bool), "true or false"
+    elif name == "holidays":
+        fits, wanted = isinstance(value, str | PathLike | list | tuple), "a file of dates, or a list of them"
     elif name in ("start", "end"):
         fits, wanted = isinstance(value, Real | str | date), "a number, a duration or a date"
     else:
@@ -85,10 +94,8 @@ def _checked_columns(value: Any) -> dict[str, str]:
     columns = {}
     for role, header in value.items():
         role = str(role).strip().lower()
-        if role not in SERIES_ROLES + TRACKER_ROLES:
-            raise InputError(
-                f"`columns`: '{role}' is not a role. Choose from {', '.join(SERIES_ROLES + TRACKER_ROLES)}."
-            )
+        if role not in (known := (*SERIES_ROLES, RUNNING + "fixed", RUNNING + "effort", *TRACKER_ROLES)):
+            raise InputError(f"`columns`: '{role}' is not a role. Choose from {', '.join(known)}.")
         if not isinstance(header, str | int):
             raise InputError(f"`columns` {role}: {header!r} cannot be used. Give a header or a position.")
         columns[role] = str(header).strip()

@@ -1,5 +1,6 @@
 """`read`: from any supported source to a failure log."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from bayes_srm.data.durations import UNKNOWN_UNIT
@@ -11,25 +12,30 @@ from bayes_srm.data.layouts.tracker import read_tracker
 from bayes_srm.data.layouts.unnamed import name_columns, unit_in_preamble
 from bayes_srm.data.log import FailureLog
 from bayes_srm.data.options import SERIES_ROLES, TRACKER_ROLES, ReadOptions, checked_options
+from bayes_srm.data.skipping import without_bad_rows
+from bayes_srm.data.tables.joining import unstacked
 from bayes_srm.data.tables.sources import Source, load_table
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import unit_in
 from bayes_srm.data.window import observed
+from bayes_srm.data.working_days import WorkingDays
+from bayes_srm.data.working_time import in_working_time, working_days_of
 
 
-def read(source: Source, **options: Any) -> FailureLog:
+def read(source: Source | Sequence[Source], **options: Any) -> FailureLog:
     """Read a failure log or a bug tracker's export.
 
     What cannot be read with certainty raises `InputError`, which names the place and the remedy.
 
     Parameters
     ----------
-    source : path or DataFrame
-        Also "-" for standard input, or "example:NAME".
+    source : path or DataFrame, or a list of them
+        Also "-" for standard input, or "example:NAME". Several are the parts of one tracker's export.
     **options
         `start` and `end` (a time in the file's unit, a duration such as "30d", or a date), `where`, `columns`,
-        `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding` and `unit`. `by` names a column of
-        groups, `release` picks one release as in "Version=3.1" and keeps the earlier ones as its history, and
+        `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding`, `unit`, `open_status`,
+        `closed_status`, `skip_bad_rows`, `working_days` and `holidays`. `by` names a column of groups,
+        `release` picks one release as in "Version=3.1" and keeps the earlier ones as its history, and
         `covariates` lists the columns that multiply the hazard.
 
     Returns
@@ -46,20 +52,29 @@ def read(source: Source, **options: Any) -> FailureLog:
     table = load_table(source, settings, lambda header: is_known_header(header, settings))
     if not len(table) and settings.end is None:
         raise table.problem("has a header but no rows. Export it again or, if nothing failed, give `end`")
-    name_columns(table)
+    several, clock = bool(table.parts), working_days_of(settings)
+    name_columns(table := unstacked(table))
+    log = without_bad_rows(table, settings, lambda rows: _as_log(rows, settings, several, clock))
+    return log if clock is None else in_working_time(log, clock)
+
+
+def _as_log(table: Table, settings: ReadOptions, several: bool, clock: WorkingDays | None) -> FailureLog:
     roles = Roles.of(table, settings)
     if of_issues := lists_issues(table, roles, settings):
         _refuse_unused(table, roles, [role for role in SERIES_ROLES if role != "date"], "a list of issues")
+        table.seams = []  # joined exports repeat their header
         line = read_tracker(table, roles, settings)
+    elif several:
+        raise table.problem("only lists of issues can be merged. Give one file of failure times or counts")
     else:
         _refuse_unused(table, roles, list(TRACKER_ROLES), "failure times or counts")
         line = read_series(table, roles, settings)
-    for name in ("by", "release"):
+    for name in ("by", "release", "open_status", "closed_status"):
         if getattr(settings, name) and not of_issues:
             raise table.problem(f"`{name}` needs a row for each bug, with its opening time. Choose rows with `where`")
     if settings.covariates and not line.tallies:
         raise table.problem("`covariates` need a row for each interval, with its count of failures. Leave them out")
-    return observed(line, table, settings, _unit(line, table, roles, settings))
+    return observed(line, table, settings, _unit(line, table, roles, settings), clock)
 
 
 def _refuse_unused(table: Table, roles: Roles, unused: list[str], layout: str) -> None:

@@ -16,13 +16,14 @@ from bayes_srm.data.silence import check_end
 from bayes_srm.data.tables.date_text import DAY, EPOCH, day_start, split_moment
 from bayes_srm.data.tables.dates import read_dates
 from bayes_srm.data.tables.table import Table, gather
+from bayes_srm.data.working_days import WorkingDays
 from bayes_srm.errors import InputError
 
 _SECOND = 1 / DAY
 BEFORE_START, AFTER_END = "before --start", "after --end"  # released keys of `left_out`
 
 
-def observed(line: Timeline, table: Table, options: ReadOptions, unit: str) -> FailureLog:
+def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, clock: WorkingDays | None) -> FailureLog:
     """The log within the window. Both bounds are on the file's clock; the log's starts at the first."""
     start = 0.0 if options.start is None else _bound(options.start, "`start`", line, unit, options)
     end = line.last if options.end is None else _bound(options.end, "`end`", line, unit, options)
@@ -44,7 +45,10 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str) -> F
     later = line.times > end * SLACK
     if count := int(line.tallies["counts"][later].sum() if line.tallies else later.sum()):
         table.doubt("cut off", last=line.shown(end), count=count)
-    check_end(line, table, end, options.end is not None, unit)
+    watched = end
+    if clock and line.origin and end > line.last:  # nobody is expected to report on a day off
+        watched = line.last + float(np.diff(clock.elapsed(line.origin, [line.last, end]))[0])
+    check_end(line, table, watched, options.end is not None, unit)
     return FailureLog(
         end=end - start,
         unit=unit,

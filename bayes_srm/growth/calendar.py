@@ -104,4 +104,4 @@ def on_calendar(model: GrowthModel, log: FailureLog, in_average: bool = False) -
         replace(p, prior=lognormal(*priors[p.name]).scaled(p.per_span(1.0, days))) if p.name in priors else p
         for p in model.parameters
     )
-    return replace(model, noise=CalendarDrift(log.day, log.origin), parameters=parameters)
+    return replace(model, noise=CalendarDrift(log.day, None if log.working else log.origin), parameters=parameters)

@@ -49,7 +49,7 @@ def comparable(history: Sequence[FailureLog], log: FailureLog) -> tuple[FailureL
         if not known and counted.unit != clock.unit and UNKNOWN_UNIT not in (counted.unit, clock.unit):
             raise InputError(f"{release.source}: is in {counted.unit}, and this release in {clock.unit}. Use one unit.")
         factor = DAYS_IN[counted.unit] / DAYS_IN[clock.unit] if known else 1.0
-        origin = counted.origin if clock.origin else None
+        origin = counted.origin if clock.origin and not counted.working else None
         times, source = counted.times * factor, release.source
         found.append(FailureLog(times, times[-1], counted.counts, unit=clock.unit, origin=origin, source=source))
     return tuple(found)

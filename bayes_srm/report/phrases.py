@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import cast
 
+from bayes_srm.data.working_days import WorkingDays
 from bayes_srm.report.schema import Data
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
@@ -50,8 +51,11 @@ def length(time: float, data: Data) -> str:
 def date_after(time: float | None, data: Data) -> str | None:
     if time is None or not data["end_date"]:
         return None
+    end = datetime.fromisoformat(data["end_date"])
+    if data["holidays"] is not None:
+        time = float(WorkingDays(data["holidays"]).calendar_days(end, time))
     try:
-        return (datetime.fromisoformat(data["end_date"]) + timedelta(days=time)).date().isoformat()
+        return (end + timedelta(days=time)).date().isoformat()
     except OverflowError:
         return None
 

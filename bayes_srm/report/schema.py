@@ -19,6 +19,7 @@ class Data(TypedDict):
     unit: str
     start_date: str | None
     end_date: str | None
+    holidays: list[str] | None  # None unless the clock counts working days
     intervals: int | None
     effort: float | None
     open: int | None

@@ -38,7 +38,9 @@ def time_axis(ax: Axes, log: FailureLog, furthest: float, from_start: bool = Fal
     if end is not None and log.date(log.end + 1.2 * furthest) is not None:
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
-        return lambda time: dates.date2num(end) + np.asarray(time)
+        return lambda time: (
+            dates.date2num(end) + (log.working.calendar_days(end, time) if log.working else np.asarray(time))
+        )
     ax.set_xlabel(literal(log.unit.capitalize() + (" since the start" if from_start else " from now")))
     ax.locator_params("x", nbins=6)
     return lambda time: np.asarray(time) + (log.end if from_start else 0)

@@ -36,6 +36,9 @@ def _sort_by_content(table: Table, roles: Roles) -> None:
             if serial or holds_dates(table, column):
                 found["time"] = [i for i in found["time"] if i != column]
                 found["date"] = [*found.get("date", []), column]
+    for column in roles.guessed["date"]:
+        if holds_numbers(table, column) and not holds_dates(table, column, numbers_too=True) and not roles.has("time"):
+            roles.assign("time", column)
     if roles.has("date", "opened"):  # then a Day of Monday or a Time of 10:30 is not the clock
         roles.guessed["time"] = [i for i in roles.guessed["time"] if holds_numbers(table, i) or not _has_dates(table)]
     for role in ("count", "fixed"):

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from bayes_srm.data.options import ReadOptions
+from bayes_srm.data.layouts.vocabulary import headers_for
+from bayes_srm.data.options import RUNNING, TRACKER_ROLES, ReadOptions
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import header_key, quoted
 
@@ -18,6 +19,7 @@ _FAILURES = (
 )
 _FIXES = f"{_HOW_MANY}(?:{_THING}s?)?{_FIXED}(?:{_THING}s?)?(?:count)?"
 _RUNNING = "(?:cumulative|cumulated|accumulated|cumul|cum|runningtotal)"
+_EFFORT = "(?:test|testing)?effort(?:hours)?|exposure|(?:test|testing)(?:hours|runs)"
 _UNITS = "(?:seconds|minutes|hours|days|weeks)"
 _WHEN = "(?:date|time|datetime|at|on|timestamp|utc|atutc|dt|ts)"
 
@@ -47,37 +49,36 @@ _PATTERNS = {
     "count": ["fc|kvec", f"{_FAILURES}|fault"],
     "cumulative": ["cfc", _running(f"{_FAILURES}|{_THING}")],
     "fixed": [_FIXES, f"{_RUNNING}(?:{_FIXES})|(?:{_FIXES})(?:{_RUNNING}|todate|sofar)"],
-    "effort": [f"{_RUNNING}?(?:(?:test|testing)?effort(?:hours)?|exposure|(?:test|testing)(?:hours|runs))"],
+    "effort": [f"{_RUNNING}?(?:{_EFFORT})(?:{_RUNNING}|todate|sofar)?"],
     "indicator": ["indicator"],
     "date": [
         f"date|datetime|timestamp|datum|fecha|{_THING}date|testdate"
         "|(?:week|month|period)(?:of|start|starting|beginning|commencing|end|ending)(?:date)?"
     ],
     "opened": [
-        _dated("created|creation|create") + "|erstellt|angelegt|erstelltam|cree|creele|creada|creado|criado",
+        _dated("created|creation|create"),
         _dated("opened|reported|submitted|filed|raised|logged") + f"|open{_WHEN}|report{_WHEN}|submit{_WHEN}",
         _dated("found|detected|detection|discovered"),
     ],
     # A bug is fixed when it is resolved; closing follows after verification.
     "closed": [
-        _dated("resolved") + f"|resolution{_WHEN}|(?:cf)?lastresolved(?:date)?|erledigt|resolue?|resuelta|resolvido",
+        _dated("resolved") + f"|resolution{_WHEN}|(?:cf)?lastresolved(?:date)?",
         _dated("fixed") + f"|fix{_WHEN}",
-        _dated("closed|completed") + f"|(?:close|closing|closure|completion){_WHEN}|geschlossen(?:am)?|ferme|cerrada",
+        _dated("closed|completed") + f"|(?:close|closing|closure|completion){_WHEN}",
     ],
     "updated": [
-        "statuscategorychanged?(?:date)?|statechangedate|categoriedetatmodifiee|categoriadostatusalterada",
-        _dated("(?:last)?(?:updated|changed|modified)")
-        + "|lastchangetime|deltats|aktualisiert|mise?ajour|ac?tualizad[ao]a?",
+        "statuscategorychanged?(?:date)?|statechangedate",
+        _dated("(?:last)?(?:updated|changed|modified)") + "|lastchangetime|deltats",
     ],
-    "status": ["status|bugstatus|issuestatus", "state|issuestate|etat|statut|estado"],
-    "resolution": ["resolution|losung|resolucion|resolucao", "statereason|resolvedreason", "reason"],
+    "status": ["status|bugstatus|issuestatus", "state|issuestate"],
+    "resolution": ["resolution", "statereason|resolvedreason|closedreason", "reason"],
     "type": [
-        "issuetype(?:name)?|workitemtype|tracker|vorgangstyp|typedeticket|tipodeincidencia|tipodeitem",
-        "type|bugtype|kind|tipo",
+        "issuetype(?:name)?|workitemtype|tracker",
+        "type|bugtype|kind",
     ],
     "labels": ["labels?(?:names?)?|tags"],
     "id": [
-        "issuekey|key|vorgangsschlussel|cledeticket|chavedaitem",
+        "issuekey|key",
         f"id|(?:{_THING}|ticket|workitem)(?:id|number|no)",
         "iid|number",
     ],
@@ -93,7 +94,9 @@ def is_known_header(header: str, options: ReadOptions) -> bool:
     key = header_key(header) if len(header) < 200 else ""
     named = {header_key(name) for name in options.columns.values() if not name.isdigit()}
     patterns = (pattern for ranked in _COMPILED.values() for pattern in ranked)
-    return bool(key) and (key in named or any(pattern.fullmatch(key) for pattern in patterns))
+    if key in named or any(pattern.fullmatch(key) for pattern in patterns):
+        return bool(key)
+    return not key.isdigit() and any(key in headers_for(role) for role in TRACKER_ROLES)
 
 
 @dataclass
@@ -104,6 +107,7 @@ class Roles:
     named: dict[str, list[int]]  # by the user; an empty list switches a role off
     guessed: dict[str, list[int]]
     tied: set[str] = field(default_factory=set)  # roles whose two best candidates are equally good
+    running: set[int] = field(default_factory=set)  # columns that the user says are running totals
 
     @classmethod
     def of(cls, table: Table, options: ReadOptions) -> "Roles":
@@ -113,9 +117,12 @@ class Roles:
         # A closing time may well be the time of the last change.
         taken = {column for role, columns in named.items() if role != "updated" for column in columns}
         free = [(column, key) for column, key in enumerate(table.keys) if column not in taken]
-        roles = cls(table, named, {})
+        running = {role: named.pop(RUNNING + role) for role in ("fixed", "effort") if RUNNING + role in named}
+        roles = cls(table, named | running, {}, running={i for columns in running.values() for i in columns})
         for role, patterns in _COMPILED.items():
             ranks = [found for p in patterns if (found := [i for i, key in free if p.fullmatch(key)])]
+            # Of two translated headers the longer is the more telling, as "type of issue" is beside "type".
+            ranks += [[i] for i, key in sorted(free, key=lambda x: -len(x[1])) if key in headers_for(role)]
             roles.guessed[role] = list(dict.fromkeys(column for found in ranks for column in found))
             if ranks and len(ranks[0]) > 1:
                 roles.tied.add(role)

@@ -7,7 +7,8 @@ import numpy as np
 
 from bayes_srm.data.layouts.filters import Condition, meeting
 from bayes_srm.data.layouts.roles import Roles
-from bayes_srm.data.layouts.triage import CLOSED, OPEN, STATUS_CATEGORIES, real_bugs
+from bayes_srm.data.layouts.statuses import CLOSED, OPEN, is_category
+from bayes_srm.data.layouts.triage import real_bugs
 from bayes_srm.data.tables.date_text import to_datetime
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import MISSING, plain, quoted
@@ -26,7 +27,7 @@ def check_selection(
     elif (states == OPEN).all():
         table.doubt("all open")
     fates = {i for role in ("status", "resolution", "closed", "updated") for i in roles.all(role)}
-    fates |= {i for i, key in enumerate(table.keys) if key in (*STATUS_CATEGORIES, "isopen", "isclosed", "closed")}
+    fates |= {i for i, key in enumerate(table.keys) if is_category(key) or key in ("isopen", "isclosed", "closed")}
     chosen = meeting(conditions, table)
     for condition in conditions:
         candidates = meeting((other for other in conditions if other is not condition), table)

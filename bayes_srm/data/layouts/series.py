@@ -116,7 +116,7 @@ def _dates(table: Table, roles: Roles, options: ReadOptions, counted: bool) -> n
         return None
     roles.guessed["date"] = [column]
     (moments,) = read_dates(table, [column], options.date_order, utc=False)
-    table.refuse(np.isnan(moments), column, "is not a date. Fill it in, or delete the row")
+    table.refuse(np.isnan(moments), column, "is not a date. Fill it in, or delete the row", bad=True)
     return moments
 
 

@@ -8,6 +8,7 @@ from bayes_srm.data.layouts.failure_times import check_agreement
 from bayes_srm.data.layouts.roles import Roles, is_running_total
 from bayes_srm.data.layouts.timeline import COVARIATE
 from bayes_srm.data.limits import MAX_COVARIATES
+from bayes_srm.data.options import RUNNING
 from bayes_srm.data.tables.numbers import read_numbers
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import quoted
@@ -17,7 +18,7 @@ def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:
     """By the name of each field in a FailureLog."""
     tallies = {"counts": _failures(table, roles)}
     if (fixed := roles.only("fixed")) is not None:
-        tallies["fixed"] = _per_row(table, fixed, whole=True)
+        tallies["fixed"] = _per_row(table, roles, fixed, "fixed")
         for total in roles.all("fixed")[1:]:
             if is_running_total(table.headers[total]):
                 totals = read_numbers(table, total)
@@ -29,7 +30,7 @@ def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:
             "to the first row, or ignore the fixes with `columns='fixed='`",
         )
     if (effort := roles.only("effort")) is not None:
-        tallies["effort"] = _per_row(table, effort, whole=False)
+        tallies["effort"] = _per_row(table, roles, effort, "effort")
     return tallies
 
 
@@ -49,11 +50,13 @@ def _failures(table: Table, roles: Roles) -> np.ndarray:
     count, cumulative = roles.only("count"), roles.only("cumulative")
     if count is None:
         return np.zeros(len(table)) if cumulative is None else _increments(table, cumulative, whole=True)
+    if cumulative is None and is_running_total(table.headers[count]):
+        return _increments(table, count, whole=True)
     counts = read_numbers(table, count, whole=True)
     if cumulative is not None:
         totals = read_numbers(table, cumulative, whole=True)
         check_agreement(table, count, counts, cumulative, totals, ("count", "cumulative"))
-    # SFRAT's FC and pysrat's fault are never running totals; people's Failures often are.
+    # SFRAT's FC and pysrat's fault are seldom running totals; people's Failures often are.
     elif _never_falls(counts) and not roles.chosen("count") and table.keys[count] not in ("fc", "fault"):
         raise table.problem_at(
             0,
@@ -61,15 +64,22 @@ def _failures(table: Table, roles: Roles) -> np.ndarray:
             f"starts a column that never falls. If it is a running total, give "
             f"{table.option('cumulative', count)}; if not, {table.option('count', count)}",
         )
+    elif _never_falls(counts):
+        table.doubt("counts never fall", header=quoted(table.headers[count]), option=table.option("cumulative", count))
     return counts
 
 
-def _per_row(table: Table, column: int, whole: bool) -> np.ndarray:
-    if is_running_total(table.headers[column]):
+def _per_row(table: Table, roles: Roles, column: int, role: str) -> np.ndarray:
+    whole = role == "fixed"
+    if column in roles.running or is_running_total(table.headers[column]):
         return _increments(table, column, whole)
     values = read_numbers(table, column, whole=whole)
     if _never_falls(values):
-        table.doubt("fixes never fall" if whole else "effort never falls", header=quoted(table.headers[column]))
+        table.doubt(
+            "fixes never fall" if whole else "effort never falls",
+            header=quoted(table.headers[column]),
+            option=table.option(RUNNING + role, column),
+        )
     return values
 
 

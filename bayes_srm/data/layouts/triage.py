@@ -1,84 +1,33 @@
-"""What a tracker's words mean: which rows are bugs, and which of those are open."""
+"""What a tracker's words mean: which rows are bugs."""
 
 import re
 from collections.abc import Callable
 
 import numpy as np
 
-from bayes_srm.data.layouts.roles import Roles
-from bayes_srm.data.tables.numbers import filled_sample, spread_sample
+from bayes_srm.data.layouts.roles import Roles, is_known_header
+from bayes_srm.data.layouts.statuses import CLOSED, OPEN, is_category, means, state_named, truth
+from bayes_srm.data.layouts.vocabulary import headers_for, words_for
+from bayes_srm.data.options import TRACKER_ROLES, ReadOptions
+from bayes_srm.data.tables.numbers import filled_sample, holds_numbers, spread_sample
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of, squashed
 from bayes_srm.errors import setting
 
-OPEN, UNKNOWN, CLOSED = -1, 0, 1
-
-_DUPLICATE = "duplicated?|dupe?|duplikat|doublon|duplicad[ao]"
-_INVALID = (
-    "invalid|nota(?:bug|problem|defect|nissue)|notourbug|(?:cannot|cant|couldnot|unableto)repro(?:duce)?"
-    "|notrepro(?:ducible)?|norepro|worksforme|(?:works|working)?as(?:designed|intended|expected)|bydesign"
-    "|incomplete|rejected|removed|spam|abgewiesen|ungultig|rejetee?|rechazad[ao]"
-)
-_CLOSED = re.compile(
-    f"(?:closed|resolved|verified).*|done|fixed|completed?|released|merged|wontfix|wontdo|cancell?ed|declined"
-    f"|obsolete|abandoned|erledigt|geschlossen|fertig|gelost|fermee?|resolue?|terminee?|cerrad[ao]|resuelt[ao]"
-    f"|(?:itens)?concluidos?|{_DUPLICATE}|{_INVALID}"
-)
-_OPEN = re.compile(
-    "(?:re)?open(?:ed)?|new|todo|backlog|active|inprogress|doing|(?:un)?confirmed|assigned|patchavailable"
-    "|proposed|approved|committed|feedback|triaged?|needinfo|blocked|onhold|inreview|selectedfordevelopment"
-    "|unresolved|notfixed|indeterminate|offen|neu|inarbeit|inbearbeitung|ouverte?|nouveau|encours|abiert[ao]"
-    "|afaire|commentaire|nuev[ao]|encurso|comentarios|(?:itens|tarefas)pendentes"
-)
-_BUG = re.compile(r"(?<!not a )(?<!not-a-)(?<!non-)(?<![a-z])(?:bug|defect|fehler|bogue|anomalie|defecto)s?\b")
+_BUG = re.compile(r"(?<!not a )(?<!not-a-)(?<!non-)(?<![a-z])(?:bug|defect)s?\b")
 _FAULT = re.compile("bug|error|fault|failure|crash|regression|incident|problem|vulnerab")
 _OTHER_WORK = re.compile(
     "(?:type|kind|[ct])?(?:(?:new)?feature(?:request)?|enhancement|improvement|(?:sub)?task|(?:user)?story|epic"
     "|question|support|documentation|docs|wish|test(?:case|plan|suite)?|productbacklogitem|requirement|chore"
-    "|proposal|discussion|idea|spike|aufgabe|evolution|assistance|(?:sous)?tache|(?:sub)?taref?a|historia"
-    "|soporte)s?"
+    "|proposal|discussion|idea|spike)s?"
 )
-STATUS_CATEGORIES = ("statuscategory", "statecategory", "categoriedetat", "categoriadostatus")
+_WISH = re.compile("(?:type|kind)?(?:feature(?:request)?|enhancement|question)")
 _PULL_REQUEST_URL = re.compile(r"/(?:pulls?|merge_requests)/\d+$")
 _ISSUE_URL = re.compile(r"/(?:issues|work_items|pulls?|merge_requests)/\d+$")
-_LABEL_PREFIX = "(?:status|resolution|closed|type|kind|r)?"
-
-
-def read_states(table: Table, roles: Roles) -> np.ndarray:
-    """OPEN, CLOSED or UNKNOWN for each row. A tracker's own verdict outranks the name of a status."""
-    states = np.full(len(table), UNKNOWN)
-    verdicts: dict[str, Callable[[str], int]] = {
-        **dict.fromkeys(STATUS_CATEGORIES, _state_named),
-        "isopen": lambda cell: -_truth(cell),
-        "isclosed": _truth,
-    }
-    keys = [] if "status" in roles.named else list(enumerate(table.keys))
-    sources = [(i, verdicts[key]) for i, key in keys if key in verdicts]
-    # Approved is work yet to be done in Azure DevOps, but may be finished work in Jira, which has resolutions.
-    by_name = _state_unless_approved if "resolution" in table.keys else _state_named
-    sources += [(i, by_name) for i in roles.all("status")[:1]]
-    # gh exports `closed` as true or false.
-    sources += [(i, _truth) for i, key in keys if key == "closed" and i not in roles.all("closed")]
-    for column, verdict in sources:
-        states = np.where(states == UNKNOWN, table.apply(column, verdict, int), states)
-    return states
-
-
-def _state_named(status: str) -> int:
-    word = squashed(status)
-    return CLOSED if _CLOSED.fullmatch(word) else OPEN if _OPEN.fullmatch(word) else UNKNOWN
-
-
-def _state_unless_approved(status: str) -> int:
-    return UNKNOWN if squashed(status) == "approved" else _state_named(status)
-
-
-def _truth(cell: str) -> int:
-    return {"true": 1, "yes": 1, "1": 1, "false": -1, "no": -1, "0": -1}.get(plain(cell), UNKNOWN)
 
 
 def _is_set(cell: str) -> bool:
-    return plain(cell) not in MISSING and _truth(cell) >= 0 and cell not in ("{}", "[]")
+    return plain(cell) not in MISSING and truth(cell) >= 0 and cell not in ("{}", "[]")
 
 
 def _labels(cell: str) -> list[str]:
@@ -86,8 +35,8 @@ def _labels(cell: str) -> list[str]:
     return re.findall(r"""["']name["']: *["']([^"']*)""", cell) or re.split("[,;|]", cell)
 
 
-def _labelled(pattern: str | re.Pattern[str]) -> Callable[[str], bool]:
-    return lambda cell: any(re.fullmatch(pattern, squashed(label)) for label in _labels(cell))
+def _labelled(test: Callable[[str], object]) -> Callable[[str], bool]:
+    return lambda cell: any(test(squashed(label)) for label in _labels(cell))
 
 
 def real_bugs(table: Table, roles: Roles, states: np.ndarray, picked: set[int]) -> np.ndarray:
@@ -98,12 +47,13 @@ def real_bugs(table: Table, roles: Roles, states: np.ndarray, picked: set[int]) 
 
     outcomes = [i for i in roles.all("resolution") + roles.all("status")[:1] if i not in picked]
 
-    def dismissed_as(pattern: str) -> np.ndarray:
+    def dismissed_as(meaning: str) -> np.ndarray:
+        def after(prefix: str) -> Callable[[str], bool]:
+            return lambda word: means(meaning, word) or means(meaning, re.sub(f"^(?:{prefix})", "", word))
+
         # A bug that was reopened may still carry its old resolution.
-        resolved = table.any_of(
-            outcomes, lambda cell: re.fullmatch(f"(?:closed|resolved)?(?:{pattern})", squashed(cell))
-        )
-        labelled = table.any_of(roles.all("labels"), _labelled(f"{_LABEL_PREFIX}(?:{pattern})"))
+        resolved = table.any_of(outcomes, lambda cell: after("closed|resolved")(squashed(cell)))
+        labelled = table.any_of(roles.all("labels"), _labelled(after("status|resolution|closed|type|kind|r")))
         return (resolved | labelled) & (states != OPEN)
 
     kept = np.ones(len(table), bool)
@@ -119,14 +69,16 @@ def real_bugs(table: Table, roles: Roles, states: np.ndarray, picked: set[int]) 
         | table.any_of(addresses, _PULL_REQUEST_URL.search)
         | table.any_of(roles.all("type"), lambda cell: squashed(cell) in ("pr", "pullrequest", "mergerequest")),
     )
-    other_work, unsorted = _sort_by_type(table, roles, picked, columns("severity", "bugseverity"))
+    other_work, unsorted = _sort_by_type(
+        table, roles, picked, columns("severity", "bugseverity", *headers_for("severity"))
+    )
     leave_out("not bugs", other_work)
     duplicates = table.any_of(columns("dupeof", "dupid", "duplicateof", "closedasduplicateof"), _is_set)
-    leave_out("duplicates", dismissed_as(_DUPLICATE) | duplicates)
-    leave_out("invalid reports", dismissed_as(_INVALID))
+    if (moved := columns("movedtoid")) and (ids := columns("id")):  # GitLab closes the issue, and opens a copy
+        leave_out("moved issues", table.any_of(moved, set(filter(None, table.cells(ids[0]))).__contains__))
+    leave_out("duplicates", dismissed_as("duplicate") | duplicates)
+    leave_out("invalid reports", dismissed_as("invalid"))
     _warn_of_unsorted(table, roles, unsorted, kept)
-    if not roles.has("type") and "type" not in roles.named:
-        _warn_of_unread_types(table, picked.union(roles.all("labels")))
     return kept
 
 
@@ -136,16 +88,40 @@ def _holds_own_addresses(table: Table, column: int) -> bool:
     return 2 * sum(bool(_ISSUE_URL.search(cell)) for cell in sample) > len(sample)
 
 
-def _warn_of_unread_types(table: Table, understood: set[int]) -> None:
-    """A column that sets bugs apart from other work, under a header in a language that is not known."""
-    for column in sorted(set(range(len(table.headers))) - understood):
-        values = list(dict.fromkeys(filled_sample(table, column)))
-        if 1 < len(values) <= 20 and any(_BUG.fullmatch(plain(value)) for value in values):
-            table.warnings.append(
-                f"Rows are counted whatever their {quoted(table.headers[column])}, which holds {some_of(values, 5)}. "
-                f"If that is the type of issue, give {table.option('type', column)}."
-            )
-            return
+def doubt_unread_columns(table: Table, roles: Roles, understood: set[int]) -> None:
+    """A column that looks like the type or the status, under a header that is not known."""
+    understood = understood | {i for role in TRACKER_ROLES for i in roles.all(role)}
+    few = {
+        column: values
+        for column in sorted(set(range(len(table.headers))) - understood)
+        if 1 < len(values := list(dict.fromkeys(filled_sample(table, column)))) <= 20
+        and not is_category(table.keys[column])
+        and not holds_numbers(table, column)
+    }
+    signs: dict[str, Callable[[list[str]], bool]] = {
+        "type": lambda values: (
+            any(_BUG.fullmatch(plain(x)) or squashed(x) in words_for("bug") for x in values)
+            and any(_BUG.fullmatch(plain(x)) or _is_other_work(squashed(x)) for x in values)
+        ),
+        "status": lambda values: {OPEN, CLOSED} <= set(map(state_named, values)),
+    }
+    # Where not even the header of the opening time is known, the words below the others say nothing either.
+    foreign = not any(is_known_header(header, ReadOptions()) for header in table.headers)
+    for role, looks_so in signs.items():
+        found = [column for column, values in few.items() if looks_so(values)]
+        found += [
+            i
+            for i in few
+            if foreign and role == "type" and 3 * len(few[i]) <= len(table) and not table.keys[i].isascii()
+        ]
+        if found and not roles.has(role) and role not in roles.named:
+            header, held = quoted(table.headers[found[0]]), some_of(few[found[0]], 5)
+            choices = {"named": table.option(role, found[0]), "off": setting("columns", f"{role}=")}
+            table.doubt("unread column", header=header, values=held, role=role, **choices)
+
+
+def _is_other_work(word: str) -> bool:
+    return word in words_for("other_work") or bool(_OTHER_WORK.fullmatch(word))
 
 
 def _sort_by_type(table: Table, roles: Roles, picked: set[int], severities: list[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -154,12 +130,13 @@ def _sort_by_type(table: Table, roles: Roles, picked: set[int], severities: list
     if picked.intersection(types):
         return np.zeros(len(table), bool), np.zeros(len(table), bool)
     # GitLab and Azure's Basic process call everything an issue.
-    typed = table.any_of(types, lambda cell: _is_set(cell) and squashed(cell) != "issue")
     bug = table.any_of(types, _says_bug)
+    is_impediment = bug.any() and any(table.keys[i] == "workitemtype" for i in types)  # in its Agile process
+    typed = table.any_of(types, lambda cell: _is_set(cell) and (is_impediment or squashed(cell) != "issue"))
     if bug.any():
         other = typed & ~bug & ~table.any_of(types, _says_fault)
     else:  # the column may sort bugs into kinds, such as UI and Logic
-        other = table.any_of(types, lambda cell: _OTHER_WORK.fullmatch(squashed(cell)))
+        other = table.any_of(types, lambda cell: _is_other_work(squashed(cell)))
         if other.any() and (unclear := typed & ~other & ~table.any_of(types, _says_fault)).any():
             table.warnings.append(
                 f"No type is called Bug, so {some_of(table.select(unclear).cells(types[0]))} count as bugs. "
@@ -169,14 +146,19 @@ def _sort_by_type(table: Table, roles: Roles, picked: set[int], severities: list
         table.notes.append(f"Types that are not bugs: {some_of(table.select(other).cells(types[0]))}.")
     labelled_bug = table.any_of(labels, lambda cell: any(map(_says_bug, _labels(cell))))
     # Where bugs are not told apart by label, "test" or "docs" names the part that is at fault.
-    wanted = _OTHER_WORK if labelled_bug.any() else "(?:type|kind)?(?:feature(?:request)?|enhancement|question)"
-    other |= ~typed & ~labelled_bug & table.any_of(labels, _labelled(wanted))
-    other |= ~typed & table.any_of(severities, lambda cell: squashed(cell) in ("enhancement", "feature"))
+    wanted = _OTHER_WORK if labelled_bug.any() else _WISH
+    other |= ~typed & ~labelled_bug & table.any_of(labels, _labelled(wanted.fullmatch))
+    other |= ~typed & table.any_of(
+        severities, lambda cell: squashed(cell) in {"enhancement", "feature", *words_for("other_work")}
+    )
     return other, ~typed & ~labelled_bug & ~other & bool(types or labels)
 
 
 def _says_bug(text: str) -> bool:
-    return bool(_BUG.search(plain(text).replace("_", " ")))
+    """Error is the Spanish for a bug, but in English only one kind of them, so it counts as a fault."""
+    return bool(_BUG.search(plain(text).replace("_", " "))) or (
+        squashed(text) in words_for("bug") and not _says_fault(text)
+    )
 
 
 def _says_fault(text: str) -> bool:

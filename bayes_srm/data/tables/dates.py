@@ -18,10 +18,12 @@ from bayes_srm.data.tables.date_text import (
     clock_seconds,
     day_start,
     half_and_zone,
+    month_words,
     split_moment,
     split_moments,
     to_datetime,
 )
+from bayes_srm.data.tables.months import Months, readings_of
 from bayes_srm.data.tables.numbers import filled_sample, is_number
 from bayes_srm.data.tables.table import Table
 from bayes_srm.data.tables.words import MISSING, plain
@@ -62,7 +64,12 @@ def read_dates(table: Table, columns: Sequence[int], order: str | None, utc: boo
         return [np.empty(0) for _ in columns]
     days, clocks, suffixes = _split([cell for column in columns for cell in table.cells(column)])
     absent = days.each(lambda day: plain(day) in MISSING or bool(_NO_DATE.fullmatch(plain(day))))
-    starts = days.each(lambda day: day_start(day, order)) if order else _in_evident_order(cells, days, absent)
+    months = _months(cells, days)
+    starts = (
+        days.each(lambda day: day_start(day, order, months))
+        if order
+        else _in_evident_order(cells, days, absent, months)
+    )
     clock = clocks.each(clock_seconds)
     half, lead = suffixes.each(half_and_zone).T
     # 12:14 AM is just after midnight. "13:14 PM" is a 24-hour clock with a needless suffix.
@@ -72,6 +79,7 @@ def read_dates(table: Table, columns: Sequence[int], order: str | None, utc: boo
     cells.refuse(
         np.isnan(moments) & ~absent,
         f"is not a date{as_ordered}. Write it like 2024-03-31 17:20, with any zone like +01:00",
+        bad=True,
     )
     if utc and lead[~absent].any():
         table.notes.append("Times with a zone are converted to UTC.")
@@ -87,9 +95,9 @@ class _Cells:
     table: Table
     columns: Sequence[int]
 
-    def refuse(self, wrong: np.ndarray, message: str) -> None:
+    def refuse(self, wrong: np.ndarray, message: str, bad: bool = False) -> None:
         for column, part in zip(self.columns, np.split(wrong, len(self.columns)), strict=True):
-            self.table.refuse(part, column, message)
+            self.table.refuse(part, column, message, bad)
 
 
 def _split(cells: list[str]) -> list[_Part]:
@@ -133,9 +141,22 @@ def _usual_day_width(cells: list[str]) -> int:
     return next((width for width, times in widths.items() if times >= 0.8 * len(sample)), 0)
 
 
-def _in_evident_order(cells: _Cells, days: _Part, absent: np.ndarray) -> np.ndarray:
+def _months(cells: _Cells, days: _Part) -> Months:
+    named = (
+        day for day in days.texts if len(re.findall(r"\d+", day)) in (1, 2) and not re.fullmatch(r"\d{4}.?W\d+", day)
+    )
+    first, *others = readings_of(word for day in named for word in month_words(day))
+    if unclear := {word for other in others for word in first if other.get(word, first[word]) != first[word]}:
+        cells.refuse(
+            days.each(lambda day: not unclear.isdisjoint(month_words(day))),
+            "names different months in different languages, and no other date settles it. Export dates as numbers",
+        )
+    return first
+
+
+def _in_evident_order(cells: _Cells, days: _Part, absent: np.ndarray, months: Months) -> np.ndarray:
     def reading(order: str) -> np.ndarray:
-        return days.each(lambda day: day_start(day, order))
+        return days.each(lambda day: day_start(day, order, months))
 
     unsettled = days.each(lambda day: bool(NUMERIC_DAY.search(day)) and not re.match(r"\d{4}", day)) & ~absent
     if not unsettled.any():
@@ -145,7 +166,9 @@ def _in_evident_order(cells: _Cells, days: _Part, absent: np.ndarray) -> np.ndar
     best = min(("day-first", "month-first"), key=lambda order: misfits[order].sum())
     rivals = [order for order in ORDERS if order != best and not misfits[order].any()]
     cells.refuse(
-        misfits[best], f"is not a date when read {best}, as most of the others are. Correct it, or give `date_order`"
+        misfits[best],
+        f"is not a date when read {best}, as most of the others are. Correct it, or give `date_order`",
+        bad=True,
     )
     for rival in rivals:
         ours, theirs = readings[best][unsettled], readings[rival][unsettled]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import plain, quoted, some_of
+from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of
 from bayes_srm.data.units import UNIT_NAMED
 from bayes_srm.errors import InputError
 
@@ -87,10 +87,11 @@ def frame_table(grid: np.ndarray, source: str, is_header: IsHeader) -> Table:
     above = head[: frame.first if frame.header is None else frame.header]
     preamble = [line for row in above if (line := " ".join(filter(None, row))) and not _RULE.fullmatch(line)]
     rows = frame.first + np.flatnonzero(filled[frame.first :].any(axis=1))
+    seams = _seams(grid, rows, frame)
     rows = rows[~_asides(grid, filled, rows, frame)]
     names = [""] * grid.shape[1] if frame.header is None else head[frame.header]
     headers = [name or f"column {i + 1}" for i, name in enumerate(names)]
-    table = Table(source, headers, grid, rows, preamble, has_header=frame.header is not None)
+    table = Table(source, headers, grid, rows, preamble, has_header=frame.header is not None, seams=seams)
     if preamble:
         table.notes.append(f"Above the table: {some_of(preamble, 3)}.")
     table = _without_footer(_without_units_row(table), frame.width)
@@ -104,6 +105,16 @@ def frame_table(grid: np.ndarray, source: str, is_header: IsHeader) -> Table:
     margin = 0 if table.has_header else int(filled[frame.first :].any(axis=0).argmax())
     table.headers, table.grid = headers[margin : frame.width], grid[:, margin : frame.width]
     return table
+
+
+def _seams(grid: np.ndarray, rows: np.ndarray, frame: Frame) -> list[int]:
+    """The header again, or words alone after an empty row."""
+    titles = [row for row in rows[1:][np.diff(rows) > 1][:1000].tolist() if not is_value(next(filter(None, grid[row])))]
+    titles = [
+        row for row in titles if not any(map(_DATE.search, grid[row])) and not _is_aside([*filter(None, grid[row])])
+    ]
+    again = [] if frame.header is None else rows[grid[rows, 0] == grid[frame.header, 0]][:1000].tolist()
+    return sorted([*titles, *(row for row in again if (grid[row] == grid[frame.header]).all())])
 
 
 def _is_aside(cells: Sequence[str]) -> bool:
@@ -146,7 +157,8 @@ def _without_footer(table: Table, width: int) -> Table:
         cells = [cell for cell in table.grid[table.rows[-1]].tolist() if cell]
         is_total = any(_TOTAL.fullmatch(plain(cell)) for cell in cells) and not any(map(_DATE.search, cells))
         is_prose = len(cells) == 1 < width and _PROSE.match(cells[0]) and not is_value(cells[0])
-        if not is_total and not is_prose:
+        is_void = width > 1 and all(plain(cell) in MISSING for cell in cells)
+        if not (is_total or is_prose or is_void):
             break
         table.notes.append(f"Row {table.rows[-1] + 1} is not data: {quoted(' '.join(cells))}.")
         table.count_left_out("totals and footers", np.ones(1))

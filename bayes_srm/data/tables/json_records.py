@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_srm.data.tables.paging import Paging
-from bayes_srm.data.tables.table import Table, check_size, gather
+from bayes_srm.data.tables.paging import envelope_of
+from bayes_srm.data.tables.table import Envelope, Table, check_size, gather
 from bayes_srm.data.tables.typed_cells import cell_text
 from bayes_srm.data.tables.words import quoted
 from bayes_srm.errors import InputError
@@ -18,11 +18,12 @@ JSON_START = re.compile(_SKIPPED + r'(?:\{\s*["}]|\[\s*(?:[\[\]{]|-?[\d.]+\s*,|$
 _LISTS = ("issues", "bugs", "items", "value", "workItems", "nodes", "edges", "results", "data")
 _WRAPPERS = ("data", "repository", "project", "search", "issues", "node", "result")
 _SPACE = re.compile(_SKIPPED)
-_IDS = ("id", "key", "url", "html_url", "number", "iid", "createdAt", "created_at")
+_OF_A_RECORD = {"id", "number", "key", "createdAt", "created_at"}
+_ONLY_NAMES = {"id", "key", "url", "self", "expand", "number", "iid", "rev", "node_id", "html_url"}
 
 
 def read_json(text: str, source: str) -> Table:
-    paging = Paging()
+    pages: list[Envelope] = []
     columns: dict[str, int] = {}
 
     def cells(record: Any) -> list[str]:
@@ -34,7 +35,7 @@ def read_json(text: str, source: str) -> Table:
         return [cell_text(fields.get(name)) for name in columns]
 
     try:
-        records = (record for document in _documents(text) for record in _records(document, paging))
+        records = (record for document in _documents(text) for record in _records(document, pages))
         grid = gather(map(cells, records), source)
     except json.JSONDecodeError as error:
         found = quoted(text[error.pos : error.pos + 20])
@@ -51,9 +52,13 @@ def read_json(text: str, source: str) -> Table:
     # Azure DevOps qualifies its fields, as in Microsoft.VSTS.Common.ClosedDate.
     headers = [cell_text(re.sub(r"^(?:System|Microsoft)\..*?(\w+)$", r"\1", name)) for name in columns]
     table = Table(source, [h or "column 1" for h in headers], grid, np.arange(len(grid)), has_header=any(headers))
-    table.is_reply = True
-    ids = [table.cells(columns[name]) for name in _IDS if name in columns and paging.total]
-    paging.judge(table, len(set(zip(*ids, strict=True))) if ids else len(table))
+    table.is_reply, table.pages = True, pages
+    if columns.keys() <= _ONLY_NAMES:
+        raise table.problem(
+            "names its issues, but gives no dates. Ask Jira for fields=created,resolutiondate,status,resolution,"
+            "issuetype; Azure DevOps for the work items themselves, with System.CreatedDate, System.State and "
+            "Microsoft.VSTS.Common.ClosedDate; or gh for --json number,state,createdAt,closedAt"
+        )
     return table
 
 
@@ -64,20 +69,37 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _records(node: Any, paging: Paging) -> Iterator[Any]:
+def _records(node: Any, pages: list[Envelope]) -> Iterator[Any]:
     """The records inside pages and envelopes."""
     if isinstance(node, list):
         for item in node:
-            yield from _records(item, paging)
-        return
-    if isinstance(node, dict) and not node.keys() & {"id", "number", "key", "createdAt", "created_at"}:
-        inside = [node[name] for name in _LISTS if isinstance(node.get(name), list)]
-        inside += [node[name] for name in _WRAPPERS if isinstance(node.get(name), dict)]
-        if inside:
-            paging.note(node, is_page=isinstance(inside[0], list))
-            yield from _records(inside[0], paging)
-            return
-    yield node
+            yield from _records(item, pages)
+    elif isinstance(node, dict) and (inside := _contents(node)):
+        pages.append(envelope_of(node, is_page=isinstance(inside[0], list)))
+        yield from _records(inside, pages)
+    else:
+        yield node
+
+
+def _contents(node: dict[str, Any]) -> list[Any]:
+    if node.keys() & {"number", "key", "fields", "state"} and not _holds_issues(node.get("issues")):
+        return []
+    # GraphQL nests its list of issues under whatever the query named, and those objects may have ids of their own.
+    if leading := [child for child in node.values() if _holds_issues(child)]:
+        return leading
+    inside = [node[name] for name in _LISTS if isinstance(node.get(name), list)]
+    inside += [node[name] for name in _WRAPPERS if isinstance(node.get(name), dict)]
+    return [] if node.keys() & _OF_A_RECORD else inside[:1]
+
+
+def _holds_issues(node: Any) -> bool:
+    if not isinstance(node, dict):
+        return False
+    listed = node.get("nodes") or node.get("edges")
+    if isinstance(listed, list) and isinstance(first := listed[0], dict):
+        first = first["node"] if isinstance(first.get("node"), dict) else first
+        return ("createdAt" in first and bool(first.keys() & {"closedAt", "state"})) or _holds_issues(first)
+    return any(map(_holds_issues, node.values()))
 
 
 def _fields(record: dict[str, Any]) -> dict[str, Any]:

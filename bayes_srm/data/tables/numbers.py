@@ -64,7 +64,9 @@ def read_numbers(
         position = int(unread.argmax())
         if is_number(table.cell(position, column)):
             raise table.problem_at(position, column, f"has another decimal mark than expected. {_SAME_MARK}")
-        raise table.problem_at(position, column, "is not a number. Correct it, or delete the row")
+        table.refuse(
+            unread & ~table.apply(column, is_number), column, "is not a number. Correct it, or delete the row", bad=True
+        )
     table.refuse(np.abs(values) > MAX_NUMBER, column, f"is over {MAX_NUMBER:g}, the limit. Use a larger unit")
     if not signed:
         table.refuse(values < 0, column, "is negative. Correct it: it must be zero or more")

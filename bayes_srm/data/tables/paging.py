@@ -1,12 +1,14 @@
 """Signs that a file holds only a part of what the tracker has."""
 
 import re
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from bayes_srm.data.tables.table import Table
+import numpy as np
 
-Envelope = dict[str, object]
+from bayes_srm.data.tables.table import Envelope, Table
+
+REPEATS = "repeated issues"
+_IDS = ("id", "key", "url", "html_url", "number", "iid", "createdAt", "created_at")
 _TOTALS = ("total", "total_count", "totalCount", "total_matches", "issueCount", "@odata.count")
 _NEXT = ("nextPageToken", "continuationToken", "nextLink", "@odata.nextLink", "nextPage", "next_page", "next")
 _ALARMS = ("incomplete_results", "errors", "errorMessages", "faults")
@@ -31,48 +33,43 @@ _TRACKERS = {
 }
 
 
-@dataclass
-class Paging:
-    """What the envelopes of a JSON reply say about the rest of the result."""
-
-    total: int = 0
-    alarmed: bool = False
-    more_after: list[bool | None] = field(default_factory=list)  # for each page; None where it does not say
-    more_before: list[bool] = field(default_factory=list)
-
-    def note(self, envelope: Envelope, is_page: bool) -> None:
-        self.total = max([self.total, *(n for name in _TOTALS if isinstance(n := envelope.get(name), int))])
-        self.alarmed |= any(map(envelope.get, _ALARMS))
-        if not is_page:
-            return
-        says = envelope | (info if isinstance(info := envelope.get("pageInfo"), dict) else {})
-        signs = [bool(says[name]) for name in (*_NEXT, "hasNextPage") if name in says]
-        signs += [not says["isLast"]] if "isLast" in says else []
-        self.more_after.append(any(signs) if signs else None)
-        self.more_before.append(any(map(says.get, ("hasPreviousPage", "startAt", "offset"))))
-
-    def judge(self, table: Table, distinct: int) -> None:
-        if self.total > distinct:
-            table.doubt("fewer than the total", count=distinct, total=self.total)
-        elif self.alarmed:
-            table.doubt("incomplete")
-        elif self.total < distinct and self.more_after and (all(self.more_after) or all(self.more_before)):
-            table.doubt("another page")
-        else:
-            table.is_complete = self.total == distinct or False in self.more_after
+def envelope_of(node: dict[str, object], is_page: bool) -> Envelope:
+    says = node | (info if isinstance(info := node.get("pageInfo"), dict) else {})
+    signs = [bool(says[name]) for name in (*_NEXT, "hasNextPage") if name in says]
+    signs += [not says["isLast"]] if "isLast" in says else []
+    return Envelope(
+        max([0, *(n for name in _TOTALS if isinstance(n := node.get(name), int))]),
+        any(map(node.get, _ALARMS)),
+        any(signs) if signs and is_page else None,
+        any(map(says.get, ("hasPreviousPage", "startAt", "offset"))) if is_page else None,
+    )
 
 
 def check_whole(table: Table) -> None:
-    """For a list of issues: a title or footer that owns up, or a row count at which its tracker stops."""
-    if table.is_complete or any(doubt.code == "partial-export" for doubt in table.doubts):
+    """For a list of issues: a reply, title or footer that owns up, or a row count at which its tracker stops."""
+    if any(doubt.code == "partial-export" for doubt in table.doubts):
         return
     around = " ".join([*table.preamble, *table.notes]).lower()
-    stated = max((int(re.sub(r"\D", "", total)) for total in _SOME_OF.findall(around)), default=0)
-    keys = set(table.keys)
+    stated = [int(re.sub(r"\D", "", total)) for total in _SOME_OF.findall(around)]
+    total, keys = max([0, *stated, *(each.total for each in table.pages)]), set(table.keys)
+    pages = [each for each in table.pages if each.more_before is not None]
+    ids = [table.cells(table.headers.index(name)) for name in _IDS if name in table.headers and table.pages]
+    distinct = len(set(zip(*ids, strict=True))) if ids else len(table) - table.left_out.get(REPEATS, 0)
     name, limits = next(item for item in _TRACKERS.items() if not item[1].headers or keys & {*item[1].headers.split()})
-    if stated > len(table):
-        table.doubt("fewer than the total", count=len(table), total=stated)
-    elif re.search(r"(?:was|is|were|are) (?:limited to \d|truncated)", around):
+    stops = limits.reply if table.is_reply else limits.export
+    # Of several files the last falls short of the limit, unless more should follow.
+    sizes = np.diff(table.part_starts, append=len(table)).tolist() if table.parts else [len(table)]
+    if total > distinct:
+        table.doubt("fewer than the total", count=distinct, total=total)
+    elif any(x.alarmed for x in table.pages) or re.search(r"(?:was|is|were|are) (?:limited to \d|truncated)", around):
         table.doubt("incomplete")
-    elif len(table) in (limits.reply if table.is_reply else limits.export):
-        table.doubt("row limit", count=len(table), tracker=name)
+    elif total == distinct:
+        return
+    elif pages and (all(x.more_after for x in pages) or all(x.more_before for x in pages)):
+        table.doubt("another page")
+    elif any(x.more_after is False for x in pages):
+        return
+    elif all(size in stops for size in sizes):
+        table.doubt("row limit", count=sizes[0], tracker=name)
+    elif distinct in stops and not len(table) % distinct:  # the same page again and again
+        table.doubt("row limit", count=distinct, tracker=name)

@@ -3,15 +3,17 @@
 import os
 import re
 import sys
+from collections.abc import Sequence
 from importlib.resources import files
 from itertools import chain
-from typing import TYPE_CHECKING, Any, BinaryIO, Union
+from typing import TYPE_CHECKING, Any, BinaryIO, Union, cast
 
 from bayes_srm.data.limits import MAX_BYTES
 from bayes_srm.data.options import ReadOptions
 from bayes_srm.data.tables.decoding import decode
 from bayes_srm.data.tables.delimited import read_delimited
 from bayes_srm.data.tables.framing import IsHeader, frame_table
+from bayes_srm.data.tables.joining import joined
 from bayes_srm.data.tables.json_records import JSON_START, read_json
 from bayes_srm.data.tables.table import Table, check_size, gather
 from bayes_srm.data.tables.typed_cells import cell_text
@@ -25,7 +27,16 @@ Source = Union[str, os.PathLike[str], "pd.DataFrame"]
 _EXAMPLE = "example:"
 
 
-def load_table(source: Source, options: ReadOptions, is_header: IsHeader) -> Table:
+def load_table(source: Source | Sequence[Source], options: ReadOptions, is_header: IsHeader) -> Table:
+    if not isinstance(source, list | tuple):
+        return _load(cast(Source, source), options, is_header)
+    if not source:
+        raise InputError("Name at least one file to read.")
+    tables = [_load(each, options, is_header) for each in source]
+    return joined(tables) if tables[1:] else tables[0]
+
+
+def _load(source: Source, options: ReadOptions, is_header: IsHeader) -> Table:
     """The kind of file is told from its content; extensions are often wrong."""
     if isinstance(source, str | os.PathLike):
         path = os.fsdecode(source)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import chain, islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,19 @@ from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, setting
 
 _BATCH = 200
+
+
+class Envelope(NamedTuple):
+    total: int
+    alarmed: bool
+    more_after: bool | None  # None where it does not say
+    more_before: bool | None  # None for a wrapper around the page
+
+
+class BadRows(InputError):
+    """Cells that cannot be read at all, so that their rows could be skipped."""
+
+    rows: np.ndarray  # of the grid
 
 
 @dataclass(eq=False)
@@ -28,7 +41,9 @@ class Table:
     decimal: str | None = None
     decimal_remedy: str = "Give `decimal='point'` or `decimal='comma'`"
     is_reply: bool = False  # JSON from an API, whose pages are smaller than an export's
-    is_complete: bool = False  # by the file's own word
+    pages: list[Envelope] = field(default_factory=list)  # what a reply says around its records
+    parts: list[tuple[str, int]] = field(default_factory=list)  # of a joined grid: each source, and its first row
+    seams: list[int] = field(default_factory=list)  # rows of the grid at which another table seems to begin
     # What has been learnt so far. A selection of rows shares these with the table it came from.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -41,6 +56,10 @@ class Table:
     @property
     def keys(self) -> list[str]:
         return [header_key(header) for header in self.headers]
+
+    @property
+    def part_starts(self) -> np.ndarray:
+        return np.searchsorted(self.rows, [first for _, first in self.parts])
 
     def cells(self, column: int) -> list[str]:
         return self.grid[self.rows, column].tolist()
@@ -97,18 +116,30 @@ class Table:
     def problem(self, message: str) -> InputError:
         return InputError(f"{self.source}: {message}.")
 
+    def place(self, row: int) -> str:
+        source, first = next((part for part in reversed(self.parts) if part[1] <= row), (self.source, 0))
+        return f"{source}, row {row - first + 1}"
+
     def problem_at(self, position: int, column: int, message: str) -> InputError:
         self.require_rows()
         cell = self.cell(position, column)
+        if near := [seam for seam in self.seams if abs(seam - self.rows[position]) <= 2]:
+            start = quoted(" ".join(filter(None, self.grid[near[0]])))
+            return InputError(f"{self.place(near[0])}: a second table begins with {start}. Keep one in each file.")
         return InputError(
-            f"{self.source}, row {self.rows[position] + 1}, column {quoted(self.headers[column])}: "
+            f"{self.place(self.rows[position])}, column {quoted(self.headers[column])}: "
             f"{quoted(cell) if cell else 'the empty cell'} {message}."
         )
 
-    def refuse(self, wrong: np.ndarray, column: int, message: str) -> None:
-        """Raise at the first row that is `wrong`, if there is one."""
-        if wrong.any():
-            raise self.problem_at(int(wrong.argmax()), column, message)
+    def refuse(self, wrong: np.ndarray, column: int, message: str, bad: bool = False) -> None:
+        """Raise at the first row that is `wrong`, if there is one. `bad` rows are at fault themselves."""
+        if not wrong.any():
+            return
+        error = self.problem_at(int(wrong.argmax()), column, message)
+        if bad and not any(abs(seam - row) <= 2 for seam in self.seams for row in self.rows[wrong]):
+            error = BadRows(str(error))
+            error.rows = self.rows[wrong]
+        raise error
 
     def require_rows(self) -> None:
         if not len(self):

@@ -38,7 +38,7 @@ def header_key(header: str) -> str:
     # In test_hours and bugs_per_week the unit is part of the name.
     if suffix and not (suffix[0].startswith("_") and re.search("^(?:test|cum|cpu)|_per_", text)):
         text = text[: suffix.start()] or text
-    return squashed(text.replace("#", "number"))
+    return squashed(text.replace("#", "number").replace("%", "percent"))
 
 
 def unit_in(text: str) -> str | None:

@@ -1,0 +1,30 @@
+"""The words of every tracker and language, from the tables in data/vocabulary."""
+
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from bayes_srm.data.tables.words import header_key, squashed
+
+
+@cache
+def tables() -> dict[str, dict[str, Any]]:
+    """By names such as "redmine de"."""
+    return {
+        f"{file.name.removesuffix('.toml')} {language}": table
+        for file in (files("bayes_srm.data") / "vocabulary").iterdir()
+        if file.name.endswith(".toml")
+        for language, table in tomllib.loads(file.read_text(encoding="utf-8")).items()
+    }
+
+
+@cache
+def words_for(meaning: str) -> frozenset[str]:
+    """Squashed. The meanings are bug, other_work, open, closed, duplicate and invalid."""
+    return frozenset(squashed(word) for table in tables().values() for word in table.get(meaning, ()))
+
+
+@cache
+def headers_for(role: str) -> frozenset[str]:
+    return frozenset(header_key(name) for table in tables().values() for name in table.get("headers", {}).get(role, ()))
