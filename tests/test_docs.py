@@ -3,12 +3,14 @@
 import re
 import shlex
 
+import pandas as pd
 import pytest
 from support import ROOT
 
 import bayes_srm as srm
 from bayes_srm.cli.main import COMMANDS
 from bayes_srm.growth.catalogue import MODELS, model_named
+from bayes_srm.report.phrases import MONTHS
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("case_studies/*.md")])
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -18,7 +20,23 @@ def text_of(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md"])
+def assert_printed(shown, printed):
+    """Another processor gives other draws, so the words must be the same and the dates and numbers near."""
+    figure = re.compile(rf"\d+ (?:{'|'.join(MONTHS)})|\d{{4}}-\d\d-\d\d|\d+")
+    shown, printed = (" ".join(text.partition("\n\n")[0].split()) for text in (shown, printed))
+    shown = shown.removesuffix(" ...")
+    assert figure.sub("#", printed).startswith(figure.sub("#", shown)) and "Warning" not in printed
+    for ours, theirs in zip(figure.findall(shown), figure.findall(printed), strict=False):
+        if ours.isdigit():
+            assert int(theirs) == pytest.approx(int(ours), rel=0.15, abs=2)
+        else:
+            days = [pd.Timestamp(text if "-" in text else f"{text} 2025") for text in (ours, theirs)]
+            assert abs(days[0] - days[1]).days <= 21
+
+
+@pytest.mark.parametrize(
+    "page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md", "pooling.md"]
+)
 def test_the_examples_run(page, command, tmp_path, reduced):
     names, ran = {}, 0
     for language, file, code in BLOCK.findall(text_of(page)):
@@ -29,10 +47,14 @@ def test_the_examples_run(page, command, tmp_path, reduced):
         elif language == "python":
             exec(code, names)
         for line in (
-            re.findall(r"^bayes-srm (.*example:.*|(?!assess).*)$", code, re.MULTILINE) if language == "sh" else ()
+            re.findall(r"^bayes-srm (.*example:.*|.*--config .*|(?!assess).*)$", code, re.MULTILINE)
+            if language == "sh"
+            else ()
         ):
             done, ran = command(*shlex.split(line)), ran + 1
             assert (done.code, done.err) == (0, ""), line
+        if language == "text":
+            assert_printed(code, done.out)
     assert ran
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from bayes_srm.assessment.answers import Answers
 from bayes_srm.errors import InputError
@@ -51,8 +52,10 @@ def _first_pass(result: Answers) -> pd.DataFrame | None:
         result.release.reviews.times,
         {"passed": result.release, "what_if_passed": result.what_if_release},
     )
-    columns = {name: [each.passes_by(time) for time in times] for name, each in decisions.items() if each}
-    return pd.DataFrame(columns, pd.Index(times, name="time"))
+    columns: dict[str, ArrayLike] = {
+        name: [each.passes_by(time) for time in times] for name, each in decisions.items() if each
+    }
+    return pd.DataFrame(columns | {"met": result.release.chances_at(times)}, pd.Index(times, name="time"))
 
 
 def _cost(result: Answers) -> pd.DataFrame | None:

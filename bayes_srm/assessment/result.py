@@ -9,8 +9,10 @@ import numpy as np
 
 from bayes_srm.assessment import trust
 from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.changes import Changes, changes
 from bayes_srm.assessment.groups import GroupForecast, group_forecasts
 from bayes_srm.doubts import Doubt
+from bayes_srm.errors import InputError
 from bayes_srm.files import PathLike
 from bayes_srm.growth.model import GrowthModel
 from bayes_srm.intervals import Interval, interval
@@ -107,6 +109,12 @@ class Assessment(Answers, Shown):
     @cached_property
     def _band_tables(self) -> dict[str, "pd.DataFrame"]:
         return {}
+
+    def since(self, old: Answers) -> Changes:
+        """What came since an `old` assessment of the same project against what it forecast, and what has moved."""
+        if not isinstance(old, Answers):
+            raise InputError("`since` takes an assessment. Open a saved one with bayes_srm.load first.")
+        return changes(old, self)
 
     def save(self, path: PathLike) -> None:
         """Write draws, data and settings to one netCDF file, for `load`."""

@@ -27,6 +27,8 @@ Criteria = Annotated[Given, Groups("criteria")]
 Settings = Annotated[Given, Groups("question", "history", "models", "sampling", "repair", "stated")]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write the report.")]
 Save = Annotated[str | None, Option(metavar="FILE.nc", help="Save draws, data and settings, for `report` to reuse.")]
+Since = Annotated[str | None, Option(metavar="OLD.nc", help="Say what changed since this saved result.")]
+Markdown = Annotated[str | None, Option(metavar="FILE.md", help="Write a summary for a pull request.")]
 Bands = Annotated[str | None, Option(metavar="FILE.csv", help="Write every band as numbers.")]
 
 
@@ -46,6 +48,7 @@ def assess(
     report: Report = None,
     save: Save = None,
     bands: Bands = None,
+    since: Since = None,
     config: ConfigFile = None,
     reading: Reading,
     seed: Seed = None,
@@ -55,9 +58,10 @@ def assess(
     from bayes_srm.report import terminal
 
     job = _job(file, config, reading, criteria, settings, seed, [report, save, bands])
+    old = _opened(since, report, bands)
     with terminal.progress() as progress:
         result = _run(job, progress)
-        summary = _deliver(result, progress, report, save, bands)
+        summary = _deliver(result, progress, old, report, save, bands, None)
     emit(summary, json, _show, result.trustworthy)
 
 
@@ -66,6 +70,8 @@ def report(
     *,
     report: Report = None,
     bands: Bands = None,
+    summary: Markdown = None,
+    since: Since = None,
     criteria: Criteria,
     question: Annotated[Given, Groups("question")],
     json: Json = False,
@@ -73,15 +79,16 @@ def report(
     """Answer new questions from a saved result, without sampling again."""
     from bayes_srm.report import terminal
 
-    check_outputs([saved], report, bands)
+    check_outputs([saved], report, bands, summary)
+    old = _opened(since, report, bands, summary)
     with terminal.progress() as progress:
         result = srm.load(saved)
         question |= _accepted(result.asked.accept, question)
         result = result.ask(**question, criteria=vars(srm.Criteria.of(result.question.criteria)) | criteria)
         earlier = result.provenance.get("command", f"# {saved} was saved from Python")
         result = replace(result, provenance=result.provenance | {"command": f"{earlier}\n{_command()}"})
-        summary = _deliver(result, progress, report, None, bands)
-    emit(summary, json, _show, result.trustworthy)
+        outcome = _deliver(result, progress, old, report, None, bands, summary)
+    emit(outcome, json, _show, result.trustworthy)
 
 
 def gate(
@@ -89,28 +96,28 @@ def gate(
     *,
     config: ConfigFile = None,
     criteria: Criteria,
-    summary: Annotated[str | None, Option(metavar="FILE.md", help="Write a summary for a pull request.")] = None,
+    summary: Markdown = None,
     report: Report = None,
+    save: Save = None,
+    since: Since = None,
     settings: Settings,
     reading: Reading,
     seed: Annotated[int | None, Option(help="[default: 0, so that a rerun gives the same verdict]")] = None,
     json: Json = False,
 ) -> None:
     """Exit with 0 if the criteria are met today, 1 if not, and 3 if they seem met while a doubt stands."""
-    from bayes_srm.files import write_text
     from bayes_srm.report import terminal
-    from bayes_srm.report.markdown import TITLES, gate_markdown
+    from bayes_srm.report.markdown import TITLES
 
-    job: Given = {"seed": 0} | _job(file, config, reading, criteria, settings, seed, [summary, report])
+    job: Given = {"seed": 0} | _job(file, config, reading, criteria, settings, seed, [summary, report, save])
+    old = _opened(since, report, summary)
     if not job["criteria"].has_limits:
         raise InputError(
             "A gate needs criteria: --max-failures with --mission, --max-intensity or --max-open, or --config."
         )
     with terminal.progress() as progress:
         result = _run(job, progress)
-        outcome = _deliver(result, progress, report, None, None)
-    if summary:
-        write_text(summary, gate_markdown(outcome))
+        outcome = _deliver(result, progress, old, report, save, None, summary)
 
     def show(outcome: "Assessed") -> None:
         terminal.say(f"Release gate: {TITLES[result.gate]}.", style="bold")
@@ -162,6 +169,11 @@ def _history(settings: Given, reading: Given) -> Given:
     return {"history": [srm.read(file, **shared) for file in settings.get("history", ())]}
 
 
+def _opened(saved: str | None, *outputs: str | None) -> "Assessment | None":
+    check_outputs([saved], *outputs)
+    return srm.load(saved) if saved else None
+
+
 def _accepted(earlier: str | Sequence[str], flags: Given) -> Given:
     """Flags add to the doubts that a settings file or a saved result accepts."""
     return {"accept": [*([earlier] if isinstance(earlier, str) else earlier), *flags.get("accept", ())]}
@@ -186,14 +198,26 @@ def _command() -> str:
 
 
 def _deliver(
-    result: "Assessment", progress: "Progress", report: str | None, save: str | None, bands: str | None
+    result: "Assessment",
+    progress: "Progress",
+    old: "Assessment | None",
+    report: str | None,
+    save: str | None,
+    bands: str | None,
+    markdown: str | None,
 ) -> "Assessed":
     from bayes_srm.report.assessment_summary import summarise
 
-    if save:  # first, so that the draws are kept even if a question proves too large
+    changes = result.since(old) if old else None  # before a save that may replace it
+    if save:  # early, so that the draws are kept even if a question proves too large
         result.save(save)
     progress("Forecasting")
-    summary = with_flags(summarise(result))
+    summary = with_flags(summarise(result, changes))
+    if markdown:
+        from bayes_srm.files import write_text
+        from bayes_srm.report.markdown import gate_markdown
+
+        write_text(markdown, gate_markdown(summary))
     if report:
         progress("Drawing the report")
         from bayes_srm.report.html import write_summary

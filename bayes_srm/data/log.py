@@ -37,8 +37,10 @@ class FailureLog:
         Of the times. With "seconds" to "weeks", durations may be written like "30d".
     origin : datetime, optional
         The date of time 0. The unit is then days.
-    source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history, working, last_date
+    source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history
         What the reader learnt.
+    filters, working, last_date
+        How it was told to read.
 
     Examples
     --------
@@ -64,6 +66,7 @@ class FailureLog:
     groups: Groups | None = None
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)  # a value for each interval
     history: tuple["FailureLog", ...] = ()  # earlier releases, the oldest first
+    filters: tuple[str, ...] | None = None  # the options that chose its rows, where they are known
     working: WorkingDays | None = None  # its clock, where that is not the calendar
     last_date: datetime | None = None  # of `end` on that clock, which cannot tell a Saturday from a Sunday
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from bayes_srm.data.log import DAYS_IN
 from bayes_srm.data.units import UNIT_NAMED
-from bayes_srm.errors import InputError
+from bayes_srm.errors import InputError, setting
 
 SERIES_ROLES = ("time", "gap", "length", "count", "cumulative", "fixed", "effort", "indicator", "number", "date")
 RUNNING = "cumulative-"  # before fixed or effort
@@ -43,6 +43,17 @@ class ReadOptions:
     skip_bad_rows: bool = False
     working_days: bool = False
     holidays: str | PathLike[str] | Sequence[str | date] | None = None  # a file of dates, or the dates
+
+    @property
+    def filters(self) -> tuple[str, ...]:
+        """All that decides which rows count, and whether they are open."""
+        given = {name: getattr(self, name) for name in ("start", "all_rows", "release", "skip_bad_rows")}
+        lists = {name: getattr(self, name) for name in ("where", "open_status", "closed_status")}
+        pairs = [
+            *(pair for pair in given.items() if pair[1]),
+            *((name, x) for name in lists for x in sorted(lists[name])),
+        ]
+        return tuple(setting(name, value if value is True else str(value)) for name, value in pairs)
 
 
 def checked_options(given: Mapping[str, Any]) -> ReadOptions:

@@ -67,6 +67,7 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
         carried=arrays.get("carried"),
         groups=line.groups and replace(line.groups, codes=line.groups.codes[arrays["bugs"]]),
         covariates={name.removeprefix(COVARIATE): x for name, x in arrays.items() if name.startswith(COVARIATE)},
+        filters=options.filters,
         history=tuple(_earlier_releases(line, end, unit)),
     )
 

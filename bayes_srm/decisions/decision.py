@@ -132,9 +132,13 @@ class Decision(WithoutCaches):
     def planned(self) -> Planned | None:
         if self.criteria.planned is None:
             return None
-        times = np.array([cast(float, self.criteria.planned)])
-        met = readiness(limits_met(self.futures, self.criteria, times), times, self.criteria.probability, self.weights)
-        return Planned(float(times[0]), float(met.joint[0]), self.passes_by(times[0]))
+        time = cast(float, self.criteria.planned)
+        return Planned(time, float(self.chances_at(np.array([time]))[0]), self.passes_by(time))
+
+    def chances_at(self, times: np.ndarray) -> np.ndarray:
+        """That all the limits hold, if released then."""
+        met = limits_met(self.futures, self.criteria, times)
+        return readiness(met, times, self.criteria.probability, self.weights).joint
 
     @cached_property
     def stopping(self) -> Stopping | None:

@@ -112,7 +112,7 @@ class Futures:
             groups.prepare()
 
         def grouped(paths: GroupPaths, rows: slice, counts: np.ndarray) -> Grouped:
-            speeds, *table = paths.speeds or (np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+            speeds, *table = paths.speeds or (np.zeros((0, 0, 0)), *np.zeros((3, 0)))
             tallied = np.zeros(paths.size, int) if columns is None else columns
             arriving = paths.of_first(counts, rows)
             return Grouped(paths.still_open, arriving, tallied, repairs.repair.ages, speeds[rows], *table)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bayes_srm.assessment.backlog import Backlog
+from bayes_srm.assessment.changes import Changes
 from bayes_srm.assessment.groups import GroupForecast
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.backlog.queue.outlook import STATISTICS
@@ -28,7 +29,7 @@ from bayes_srm.report.phrases import counted, date_after
 from bayes_srm.report.summaries import summarise_models
 
 
-def summarise(result: Assessment) -> schema.Assessed:
+def summarise(result: Assessment, since: Changes | None = None) -> schema.Assessed:
     read = summarise_log(result.log)
     summary: schema.Assessed = {
         "data": read["data"],
@@ -46,6 +47,8 @@ def summarise(result: Assessment) -> schema.Assessed:
     }
     if result.backlog is not None:
         summary["backlog"] = _backlog(result, result.backlog)
+    if since:
+        summary["since"] = _since(since)
     if result.log.groups:
         summary["by"], summary["groups"] = result.log.groups.header, list(map(_group, result.groups))
     if result.log.history:
@@ -55,6 +58,20 @@ def summarise(result: Assessment) -> schema.Assessed:
             "new_failures_without": _range(interval(result.futures_without_history.new_failures(result.horizon))),
         }
     return summary
+
+
+def _since(changes: Changes) -> schema.Since:
+    return {
+        "elapsed": changes.elapsed,
+        "new_failures": changes.new_failures,
+        "forecast": _range(changes.forecast),
+        "open": changes.open,
+        "open_forecast": _range(changes.open_forecast) if changes.open_forecast else None,
+        "first_pass": _range(changes.first_pass_then) if changes.first_pass_then else None,
+        "limits": {name: moved._asdict() for name, moved in changes.limits.items()},
+        "criteria_changed": {name: list(pair) for name, pair in changes.criteria_changed.items()},
+        "filters_changed": list(map(list, changes.filters_changed)) if changes.filters_changed else None,
+    }
 
 
 def _group(group: GroupForecast) -> schema.Group:

@@ -3,6 +3,7 @@
 import io
 import re
 from importlib.resources import files
+from typing import cast
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
 from markupsafe import Markup, escape
@@ -10,18 +11,21 @@ from markupsafe import Markup, escape
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.files import PathLike, write_text
-from bayes_srm.report import log_summary, phrases, verdict, wording
+from bayes_srm.report import changes, log_summary, phrases, verdict, wording
 from bayes_srm.report.assessment_summary import summarise
-from bayes_srm.report.plots import figure
+from bayes_srm.report.charts import interactive, library
+from bayes_srm.report.controls import controls
+from bayes_srm.report.plots import plot
 from bayes_srm.report.schema import Assessed, Summary
+from bayes_srm.report.style import Axes, Figure, new_axes
 
 
-def _inline_svg(result: Assessment | Prequential, name: str, description: str) -> Markup:
+def _inline_svg(ax: Axes, name: str, description: str) -> Markup:
     import matplotlib
 
     buffer = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 10.5}):
-        figure(result, name).savefig(
+        cast(Figure, ax.figure).savefig(
             buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )
     drawing = buffer.getvalue()
@@ -34,14 +38,25 @@ def _write(path: PathLike, template: str, result: Assessment | Prequential, **co
     def shown(value: object) -> str:
         return value if isinstance(value, Markup) else phrases.printable(value)
 
+    def drawn(name: str, description: str) -> Markup:
+        charts[name] = interactive(ax := plot(result, name, new_axes()), name)
+        return _inline_svg(ax, name, description)
+
+    charts: dict[str, Summary] = {}
     loader = FunctionLoader(lambda name: (files(__package__) / "templates" / name).read_text(encoding="utf-8"))
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=shown, trim_blocks=True)
+    pages.policies[
+        "json.dumps_kwargs"
+    ] = {}  # Bokeh defines each object where it first appears, so keys keep their order
     helpers = {
         "wording": wording,
         "verdict": verdict,
         "phrases": phrases,
         "read": log_summary,
-        "svg": lambda *about: _inline_svg(result, *about),
+        "changes": changes,
+        "svg": drawn,
+        "charts": charts,
+        "library": lambda: Markup(library()),
     }
     pages.globals.update(helpers)
     write_text(path, pages.get_template(template).render(**context))
@@ -67,7 +82,14 @@ def write_report(result: Assessment, path: PathLike) -> None:
 
 
 def write_summary(result: Assessment, summary: Assessed, path: PathLike) -> None:
-    _write(path, "assessment.html", result, summary=summary, provenance=result.provenance)
+    _write(
+        path,
+        "assessment.html",
+        result,
+        summary=summary,
+        provenance=result.provenance,
+        controls=controls(result, summary),
+    )
 
 
 def write_check_report(check: Prequential, summary: Summary, path: PathLike) -> None:

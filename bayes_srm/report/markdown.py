@@ -2,7 +2,7 @@
 
 import re
 
-from bayes_srm.report import verdict, wording
+from bayes_srm.report import changes, verdict, wording
 from bayes_srm.report.log_summary import window
 from bayes_srm.report.phrases import printable
 from bayes_srm.report.schema import Assessed
@@ -21,11 +21,13 @@ def _literal(text: str) -> str:
 
 def gate_markdown(summary: Assessed) -> str:
     headings, rows = verdict.limits_table(summary)
+    result = summary["gate"]["result"]
     table = [f"| {' | '.join(map(_literal, row))} |" for row in (headings, ["---"] * len(headings), *rows)]
     blocks = [
-        f"### Release gate: {TITLES[str(summary['gate']['result'])]}",
+        f"### Release gate: {TITLES[result]}" if result else "### Release assessment",
         *map(_literal, wording.answer(summary)),
-        "\n".join(table),
+        *["\n".join(table)] * bool(rows),
+        *map(_literal, changes.sentences(summary)),
         *(f"> **{label}:** {_literal(text)}" for label, text in wording.cautions(summary)),
         _literal(
             f"From {summary['data']['source']}: {window(summary['data'])} "

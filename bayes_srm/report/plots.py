@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from textwrap import shorten
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from bayes_srm.assessment.result import Assessment
 from bayes_srm.decisions.prequential import Prequential
 from bayes_srm.errors import InputError
 from bayes_srm.growth.history import found_by
+from bayes_srm.report.controls import reviews_shown
 from bayes_srm.report.phrases import printable
 from bayes_srm.report.style import (
     BLUE,
@@ -24,21 +25,20 @@ from bayes_srm.report.style import (
     SKY,
     Axes,
     Clock,
-    Figure,
     fan,
     finish,
     literal,
-    new_axes,
     time_axis,
 )
+from bayes_srm.report.wording import GROUPS_SHOWN
 
 LIMIT_NAMES = {"max_failures": "Failures", "max_intensity": "Intensity", "max_open": "Open bugs"}
 FEW_COUNTS = 12  # up to so many values of n, the paper's curves over time are legible
 
 
 def _past(result: Assessment) -> np.ndarray:
-    """No more than eight horizons, so that a long history does not shrink the forecast to a dot."""
-    log, since = result.log, max(result.log.end - 8 * result.horizon, 0)
+    """No more than two horizons, so that a long history does not shrink the forecast to a dot."""
+    log, since = result.log, max(result.log.end - 2 * result.horizon, 0)
     if log.counts is not None and log.times.size < 400:
         edges = np.append(0, log.times)
         return edges[np.searchsorted(edges, since, "right") - 1 :]
@@ -58,9 +58,12 @@ def _failures(result: Assessment, ax: Axes) -> None:
 def _intensity(result: Assessment, ax: Axes) -> None:
     log, table = result.log, result.bands("intensity")
     x = time_axis(ax, log, result.horizon, from_start=True)
-    grouped = log.grouped(int(np.clip(log.failures // 3, 4, 30)))
-    edges = np.append(0, grouped.times)
-    ax.stairs(grouped.counts / np.diff(edges), x(edges - log.end), color="#c9c9c9", fill=True, label="Seen")
+    past = _past(result)
+    bins = int(np.clip((log.failures - log.failures_by(past[0])) // 3, 4, 20))
+    edges = past[np.unique(np.linspace(0, past.size - 1, bins + 1).round().astype(int))]
+    ax.stairs(
+        np.diff(log.failures_by(edges)) / np.diff(edges), x(edges - log.end), color="#c9c9c9", fill=True, label="Seen"
+    )
     fan(ax, x(table.index), table)
     ax.plot(x(table.index), table["mle"], **MLE)
     finish(ax, f"Failures per {log.unit.removesuffix('s')}")
@@ -112,20 +115,28 @@ def _readiness(result: Assessment, ax: Axes) -> None:
 
 
 def _first_pass(result: Assessment, ax: Axes) -> None:
-    table, likely, planned = result.bands("first_pass") * 100, result.release.first_pass, result.release.planned
-    assert likely is not None
-    shown = max(min(1.2 * likely.upper, 3 * likely.median), 1.1 * (planned.time if planned else 0), result.horizon)
-    table = table.iloc[: np.searchsorted(table.index, shown) + 1]
+    table, planned = result.bands("first_pass") * 100, result.release.planned
+    table = table.loc[reviews_shown(result)]
     x = time_axis(ax, result.log, table.index[-1])
-    ax.step(x(table.index), table["passed"], where="post", color=BLUE, linewidth=2.2, label="Has passed")
+    ax.step(x(table.index), table["passed"], where="post", color=BLUE, linewidth=2.2, label="Gate has passed")
+    ax.plot(x(table.index), table["met"], color=PURPLE, linestyle="--", label="Criteria hold")
     if "what_if_passed" in table:
         ax.step(x(table.index), table["what_if_passed"], where="post", color=GREEN, linestyle="-.", label="What if")
-    if np.isfinite(likely.median):
-        ax.plot(x(likely.median), table["passed"].loc[likely.median], "o", color=BLUE, clip_on=False)
-    if planned:
-        ax.axvline(float(x(planned.time)), color=GREY, linestyle=":", label="Planned")
+    marks = [planned.time] * 2 if planned else []
+    ax.plot(x(marks), [0, 100][: len(marks)], color=INK, linestyle=":", label="Planned" if planned else "_planned")
     ax.set_ylim(top=102)
-    finish(ax, "Chance that the gate has passed (%)")
+    finish(ax, "Chance (%)")
+
+
+def _groups(result: Assessment, ax: Axes) -> None:
+    if not (groups := result.groups[:GROUPS_SHOWN][::-1]):
+        raise InputError("This assessment has no groups plot: that needs `by`.")
+    for place, group in enumerate(groups):
+        ax.plot(group.new_failures[1:], [place] * 2, color=SKY, linewidth=5, label=None if place else "90%")
+    ax.plot([group.new_failures.median for group in groups], range(len(groups)), "o", color=BLUE, label="Forecast")
+    ax.set_yticks(range(len(groups)), [literal(printable(group.name)[:24]) for group in groups])
+    ax.set_xlabel(literal(f"New bugs in {result.horizon:g} {result.log.unit}"))
+    finish(ax, "", -0.5)
 
 
 def _history(result: Assessment, ax: Axes) -> None:
@@ -239,6 +250,7 @@ PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
         "readiness": _readiness,
         "first_pass": _first_pass,
         "cost": _cost,
+        "groups": _groups,
         "history": _history,
         "open": _backlog,
         "waiting": _probabilities("waiting", "$L_n$"),
@@ -257,7 +269,7 @@ def plot(result: Assessment | Prequential, name: str, ax: Axes | None = None) ->
         What to plot.
     name : str
         "failures", "intensity", "more_testing", "first_pass", "readiness", "cost", "open", "waiting",
-        "fixed" or "history"; or "u" or "y".
+        "fixed", "groups" or "history"; or "u" or "y".
     ax : matplotlib.axes.Axes, optional
         By default, those of a new pyplot figure.
 
@@ -280,8 +292,3 @@ def plot(result: Assessment | Prequential, name: str, ax: Axes | None = None) ->
         ax = pyplot.subplots(layout="constrained")[1]
     known[name](result, ax)
     return ax
-
-
-def figure(result: Assessment | Prequential, name: str) -> Figure:
-    """A figure that pyplot does not know of, so that making a report needs no display and leaves no window."""
-    return cast(Figure, plot(result, name, new_axes()).figure)

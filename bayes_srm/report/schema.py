@@ -187,6 +187,18 @@ class Pooling(TypedDict):
     new_failures_without: Range
 
 
+class Since(TypedDict):
+    elapsed: float
+    new_failures: int
+    forecast: Range
+    open: int | None
+    open_forecast: Range | None
+    first_pass: Range | None
+    limits: dict[str, dict[str, float | None]]
+    criteria_changed: dict[str, list[object]]
+    filters_changed: list[list[str]] | None
+
+
 class Assessed(Inspection):
     trustworthy: bool
     seed: int
@@ -198,6 +210,7 @@ class Assessed(Inspection):
     gate: Gate
     as_typed: dict[str, str]
     backlog: NotRequired[Backlog]
+    since: NotRequired[Since]
     by: NotRequired[str]
     groups: NotRequired[list[Group]]
     history: NotRequired[list[EarlierRelease]]

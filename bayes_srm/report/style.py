@@ -18,7 +18,7 @@ with quiet_libraries():
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
 INK, GREY = "#222222", "#767676"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, INK)
-MLE: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.4, "label": "MLE"}
+MLE: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.4, "label": "Point estimate"}
 Clock = Callable[[ArrayLike], np.ndarray]
 
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from bayes_srm.report import log_summary, verdict, wording
+from bayes_srm.report import changes, log_summary, verdict, wording
 from bayes_srm.report.phrases import number, percent, printable, spread
 from bayes_srm.report.schema import Assessed, Inspection, Summary
 
@@ -70,7 +70,7 @@ def show_inspection(summary: Inspection) -> None:
 def show_assessment(summary: Assessed) -> None:
     headline, *rest = wording.answer(summary)
     say(headline, style="bold")
-    say(*rest)
+    say(*rest, *changes.sentences(summary), *verdict.by_mle(summary))
     say(*(f"{label}: {text}" for label, text in wording.cautions(summary)), style="yellow")
     say("")
     if summary["release"]["status"] == "no_criteria":

@@ -15,7 +15,7 @@ def duration(name: str, summary: Assessed) -> str:
     return summary["as_typed"].get(name) or length(given[name], summary["data"])
 
 
-def _amount(limit: Limit, bound: float, summary: Assessed) -> str:
+def amount(limit: Limit, bound: float, summary: Assessed) -> str:
     """Such as "5 Blocker or Critical bugs open"."""
     which = " or ".join(limit["values"]) + " " * bool(limit["values"])
     if limit["kind"] == "max_intensity":
@@ -27,7 +27,10 @@ def _amount(limit: Limit, bound: float, summary: Assessed) -> str:
 
 def limits(summary: Assessed) -> dict[str, str]:
     each = summary["release"].get("limits", {})
-    return {name: f"at most {_amount(limit, limit['bound'], summary)}" for name, limit in each.items()}
+    return {
+        name: f"at most {amount(limit, limit['bound'], summary)}".replace("at most 0 ", "no ", not limit["bound"])
+        for name, limit in each.items()
+    }
 
 
 def when(time: float | None, summary: Assessed) -> str:
@@ -36,10 +39,16 @@ def when(time: float | None, summary: Assessed) -> str:
     return after(time, summary["data"])
 
 
-def _by_mle(time: float | None, summary: Assessed) -> str:
-    mle = summary["forecast"]["mle"]
+def by_mle(summary: Assessed) -> list[str]:
+    mle, release = summary["forecast"]["mle"], summary["release"]
     caveat = "" if mle["converged"] else ", at infinity or on a boundary"
-    return f"A point-estimate tool (MLE of {mle['model']}{caveat}) would say {when(time, summary)}."
+    said = [f"release {when(release['mle']['time'], summary)}"] * ("limits" in release)
+    said += [f"cost is least {when(release['mle']['least_cost_time'], summary)}"] * ("cost" in release)
+    return [f"A point-estimate tool (MLE of {mle['model']}{caveat}) would say: {'; '.join(said)}."] * bool(said)
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
 def _wanted(release: Release) -> str:
@@ -58,6 +67,20 @@ def limits_table(summary: Assessed) -> Table:
         for name, words in limits(summary).items()
     ]
     return ["Criterion", "Chance now", "As a fixed date, alone", "By MLE"], rows
+
+
+def states_table(summary: Assessed) -> Table:
+    release = summary["release"]
+
+    def state(name: str) -> str:
+        if name == release["held_back_by"]:
+            return "Holds it back"
+        return "Met" if release["limits"][name]["chance_now"] >= release["criteria"]["probability"] else "Not met"
+
+    rows = [
+        [words, percent(release["limits"][name]["chance_now"]), state(name)] for name, words in limits(summary).items()
+    ]
+    return ["Criterion", "Chance today", "State"], rows
 
 
 def likely(outlook: Outlook, summary: Assessed) -> str:
@@ -107,7 +130,7 @@ def _remedies(summary: Assessed) -> list[str]:
         each = {
             name: x for name, x in summary["release"]["limits"].items() if (x["kind"] == "max_open") == on_open_bugs
         }
-        return " and ".join(f"a limit of {_amount(each[x], found[x], summary)}" for x in each if x in found)
+        return " and ".join(f"a limit of {amount(each[x], found[x], summary)}" for x in each if x in found)
 
     others = {"probability": "a probability of {:.0%}", "speed": "fixing at {:g} times the speed"}
     said = {name: words.format(found[name]) for name, words in others.items() if name in found}
@@ -142,10 +165,10 @@ def on_criteria(summary: Assessed) -> list[str]:
     in_field = f", where use finds {use:g} times as much as testing" * (use != 1)
     today = f"When the data end ({date})" if (date := date_after(0, data)) else "Today"
     asked = (
-        f"You ask for {' and '.join(words.values())}{in_field}, with probability {_wanted(release)}. "
+        f"You ask for {_listed(list(words.values()))}{in_field}, with probability {_wanted(release)}. "
         f"{today} the chance is {percent(release['chance_now'] or 0)}."
     )
-    lines, by_mle = [headline(summary)], _by_mle(release["mle"]["time"], summary)
+    lines = [headline(summary)]
     if holding := release["held_back_by"]:
         lines.append(
             f"What holds it back: {words[holding]}. That is if you test on, and rerun the gate {_every(summary)}."
@@ -157,7 +180,7 @@ def on_criteria(summary: Assessed) -> list[str]:
             f"is {percent(planned['chance_met'])}, and that the gate has passed by then, "
             f"{percent(planned['chance_passed'])}."
         )
-    return [*lines, " ".join([asked, *([_fixed_date(summary)] if holding else []), by_mle])]
+    return [*lines, " ".join([asked, *([_fixed_date(summary)] if holding else [])])]
 
 
 def on_costs(summary: Assessed) -> list[str]:
@@ -173,8 +196,7 @@ def on_costs(summary: Assessed) -> list[str]:
         for x in (cost["now"], cost["least"], cost["deciding_again"], float(f"{cost['testing_is_worth']:.2g}"))
     )
     return [
-        f"{least} With hindsight the best time may prove to be {spread(cost['optimum'], far)} {data['unit']} from now. "
-        + _by_mle(release["mle"]["least_cost_time"], summary),
+        f"{least} With hindsight the best time may prove to be {spread(cost['optimum'], far)} {data['unit']} from now.",
         f"Expect a cost of {now} if you release now, {fixed} at the best fixed time, and {again} if you decide "
         f"again {_every(summary)}. So more testing is worth {worth}.",
     ]

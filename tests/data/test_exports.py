@@ -203,7 +203,7 @@ def test_files_merge_into_the_later_state(tmp_path):
         codes(srm.read([table[:100], table[200:]])) == ["partial-export"]
         and not srm.read([table[:99], table[99:]]).doubts
     )
-    table[100:].assign(Created="x").to_csv(tmp_path / "second.csv", index=False)
+    table[100:110].assign(Created="x").to_csv(tmp_path / "second.csv", index=False)
     with pytest.raises(srm.InputError, match=r"second\.csv, row 2, column 'Created'"):
         srm.read([table[:100], tmp_path / "second.csv"])
     with pytest.raises(srm.InputError, match="no column names the issue"):

@@ -102,11 +102,24 @@ def test_a_speed_multiplies_the_hazard(age):
         np.array([0, 10.0]), none, PhaseBatch.repeating(law, draws), np.ones((draws, 1)), None, np.array([age]), None
     )
     one = np.zeros(1, int)
-    slower = Grouped(one, np.zeros(0, np.int16), one, scenario.ages, np.full((draws, 1), 0.4), grid, -law.logsf(grid))
+    slower = Grouped(
+        one,
+        np.zeros(0, np.int16),
+        one,
+        scenario.ages,
+        np.tile([0.4, 2], (draws, 1, 1)),
+        grid,
+        -law.logsf(grid),
+        np.array([-law.logsf(5), np.inf]),
+    )
     fixed = fixed_by(
         scenario, Arrivals(np.zeros(0), np.zeros(draws + 1, int)), keys(np.random.default_rng(0), draws), times, slower
     )
-    exact = 1 - (law.sf(age + times) / law.sf(age)) ** 0.4
+    exact = (
+        1
+        - (law.sf(np.minimum(age + times, 5)) / law.sf(age)) ** 0.4
+        * (law.sf(np.maximum(age + times, 5)) / law.sf(5)) ** 2
+    )
     assert_distributed_as((fixed[:, 0] == 0).sum(1), np.diff(exact, prepend=0))
 
 

@@ -30,9 +30,10 @@ class Grouped(NamedTuple):
     arriving: Array
     columns: Array
     ages: Array  # of the known bugs
-    speeds: Array  # for each draw and group: it multiplies the cumulative `hazard`, which is given at `grid`
+    speeds: Array  # by draw, group and band: it multiplies the cumulative `hazard`, which is given at `grid`
     grid: Array
     hazard: Array
+    band_ends: Array  # in that hazard
 
 
 @leaf_kernel
@@ -96,9 +97,13 @@ def _tally_fixes(
                 group = groups.known[bug] if bug < known else groups.arriving[bounds[draw] + bug - known]
                 column, age = groups.columns[group], groups.ages[bug] if bug < known else 0.0
                 if groups.speeds.size:
-                    before = _along(age, groups.grid, groups.hazard)
-                    borne = (_along(age + done, groups.grid, groups.hazard) - before) / groups.speeds[draw, group]
-                    done = max(_along(before + borne, groups.hazard, groups.grid) - age, 1e-12 * done)
+                    reached = _along(age, groups.grid, groups.hazard)
+                    left = _along(age + done, groups.grid, groups.hazard) - reached
+                    for band in range(groups.band_ends.size):
+                        speed = groups.speeds[draw, group, band]
+                        step = max(min(left / speed, groups.band_ends[band] - reached), 0.0)
+                        reached, left = reached + step, left - step * speed
+                    done = max(_along(reached, groups.hazard, groups.grid) - age, 1e-12 * done)
             for other in range(free.shape[1]):
                 crew = other if free[draw, other] < free[draw, crew] else crew
             if free.shape[1]:

@@ -57,7 +57,7 @@ def read_json(text: str, source: str) -> Table:
         raise table.problem(
             "names its issues, but gives no dates. Ask Jira for fields=created,resolutiondate,status,resolution,"
             "issuetype; Azure DevOps for the work items themselves, with System.CreatedDate, System.State and "
-            "Microsoft.VSTS.Common.ClosedDate; or gh for --json number,state,createdAt,closedAt"
+            "Microsoft.VSTS.Common.ClosedDate; or GitHub for number, state, createdAt and closedAt"
         )
     return table
 

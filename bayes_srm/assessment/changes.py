@@ -1,0 +1,87 @@
+"""What changed between two assessments of one project."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_srm.assessment.answers import Answers
+from bayes_srm.data.log import SLACK, FailureLog
+from bayes_srm.data.tables.date_text import DAY, EPOCH
+from bayes_srm.errors import InputError
+from bayes_srm.intervals import Interval, interval
+
+DRIFTING = ("search", "review_every", "planned")  # they follow the span or the day, and change no verdict
+
+
+class Moved(NamedTuple):
+    """None where that assessment had no such limit."""
+
+    chance_then: float | None
+    chance_now: float | None
+
+
+@dataclass(frozen=True)
+class Changes:
+    elapsed: float
+    new_failures: int
+    forecast: Interval  # that the older one gave for them
+    open: int | None
+    open_forecast: Interval | None
+    first_pass_then: Interval | None  # counted from today, like the present one
+    limits: dict[str, Moved]
+    criteria_changed: dict[str, tuple[object, object]]
+    filters_changed: tuple[tuple[str, ...], tuple[str, ...]] | None
+
+
+def changes(old: Answers, new: Answers) -> Changes:
+    then, now, names = old.log, new.log, f"{old.log.source} and {new.log.source}"
+    last = then.date(then.end)
+    if then.unit != now.unit or (last is None) != (now.origin is None) or not _overlap(then, now):
+        raise InputError(f"{names} are not of one project: their failures differ. Give an earlier run of this one.")
+    cut = then.end if last is None else now.time_of(last)
+    if cut > now.end * SLACK:
+        raise InputError(f"{names} are in the wrong order: the older run must end first. Swap them.")
+    elapsed, since = max(now.end - cut, 0.0), now.times > cut * SLACK
+    effort = 0 if now.effort is None or then.effort is None else float(now.effort[since].sum())
+    asked = old.ask(horizon=elapsed, planned_effort=effort or None) if elapsed else None
+    asked_then, asked_now = vars(old.criteria), vars(new.criteria)
+    chances = [each.release.readiness.chances if each.release.readiness else {} for each in (old, new)]
+    return Changes(
+        elapsed,
+        int(now.failures - now.failures_by(cut)),
+        interval(asked.new_failures()) if asked else Interval(0, 0, 0),
+        now.open,
+        asked.backlog.at_horizon() if asked and asked.backlog and now.has_repairs else None,
+        old.release.first_pass and Interval(*(time - elapsed for time in old.release.first_pass)),
+        {
+            name: Moved(*(float(each[name][0]) if name in each else None for each in chances))
+            for name in chances[1] | chances[0]
+        },
+        {x: (asked_then[x], asked_now[x]) for x in asked_now if asked_then[x] != asked_now[x] and x not in DRIFTING},
+        None if then.filters is None or now.filters in (None, then.filters) else (then.filters, now.filters or ()),
+    )
+
+
+def _overlap(then: FailureLog, now: FailureLog) -> bool:
+    """Whether most of the sparser log is in the other, over the time that both cover. Filters may differ."""
+    if (then.counts is None) != (now.counts is None):
+        return False
+    if then.counts is not None and now.counts is not None:
+        same = [
+            dict(zip(_moments(log), log.counts.tolist(), strict=True)) for log in (then, now) if log.counts is not None
+        ]
+        common = [same[0][end] == same[1][end] for end in same[0].keys() & same[1].keys()]
+        return bool(common) and 2 * sum(common) > len(common)
+    first, second = _moments(then), _moments(now)
+    start, stop = max(first[0], second[0]), min(first[-1], second[-1])
+    within = [{moment for moment in each if start <= moment <= stop} for each in (first, second)]
+    return 2 * len(within[0] & within[1]) > min(map(len, within))
+
+
+def _moments(log: FailureLog) -> list[float]:
+    """On a clock that any log of the project shares: dates in whole seconds."""
+    if log.origin is None:
+        return log.times.round(6).tolist()
+    days = log.working.calendar_days(log.origin, log.times) if log.working else log.times
+    return np.rint((log.origin - EPOCH).total_seconds() + days * DAY).tolist()

@@ -1,0 +1,70 @@
+"""What the page needs to answer for other limits: each future's outcomes. The page only counts them."""
+
+import base64
+import zlib
+
+import numpy as np
+
+from bayes_srm.assessment.result import Assessment
+from bayes_srm.decisions.release import outcome
+from bayes_srm.futures.steps import DRAWS
+from bayes_srm.report.phrases import day_named
+from bayes_srm.report.schema import Assessed, Summary
+from bayes_srm.report.verdict import amount, limits
+
+MOST_VALUES, FEWEST_REVIEWS = 1_000_000, 13  # the first keeps the page under 3 MB
+LARGEST, STEPS = 65_535, 1000  # of a stored number; of an intensity, up to its limit
+
+
+def reviews_shown(result: Assessment) -> np.ndarray:
+    release = result.release
+    times, likely = release.reviews.times, release.first_pass
+    assert likely is not None
+    until = max(min(1.5 * likely.upper, 4 * likely.median), 1.2 * (release.planned.time if release.planned else 0))
+    until = max(until if np.isfinite(until) else 0, result.horizon * (1 if np.isfinite(until) else 4))
+    return times[: max(np.searchsorted(times, until) + 1, FEWEST_REVIEWS + 1)]
+
+
+def _packed(values: np.ndarray) -> str:
+    """Changes from one time to the next, low bytes before high ones: that is what deflates well."""
+    steps = np.diff(values.clip(0, LARGEST).astype("<u2"), prepend=np.uint16(0)).ravel().view(np.uint8).reshape(-1, 2)
+    return base64.b64encode(zlib.compress(steps.T.tobytes())).decode()
+
+
+def controls(result: Assessment, summary: Assessed) -> Summary | None:
+    release, criteria, words = result.release, result.criteria, limits(summary)
+    if not words:
+        return None
+    other = result.what_if_release
+    tables = len(words) + bool(criteria.forecast_limits) + len(criteria.open_limits) * bool(other)
+    reviews = reviews_shown(result)[: max(MOST_VALUES // DRAWS // tables - 1, 1)]
+    times = np.union1d(reviews, [release.planned.time] if release.planned else [])
+    # The queue follows as many futures as its last time allows, and these must be those of the answer itself.
+    reaching = np.append(times, release.reviews.times[-1:][release.reviews.times[-1:] > times[-1]])
+    described = []
+    for name, limit in criteria.limits.items():
+        unit = (limit.bound or 1) / STEPS if limit.kind == "max_intensity" else 1
+        futures = [release.futures, *([other.futures] if other and name in criteria.open_limits else [])]
+        values = [np.ceil(outcome(each, criteria, limit, reaching)[:, : times.size] / unit) for each in futures]
+        about = {
+            "words": amount(summary["release"]["limits"][name], 2, summary).removeprefix("2 "),
+            "unit": unit,
+            "most": (LARGEST - 1) * unit,
+        }
+        described.append(limit._asdict() | about | {"outcomes": list(map(_packed, values))})
+    said = np.column_stack([release.reviews.chances(review) for review in range(reviews.size)])
+    return {
+        "times": times.tolist(),
+        "days": [day_named(time, summary["data"], exactly=True) if time else "today" for time in times],
+        "reviews": np.searchsorted(times, reviews).tolist(),
+        "planned": int(np.searchsorted(times, release.planned.time)) if release.planned else None,
+        "percent": round(100 * criteria.probability, 4),
+        "limits": described,
+        # In whole percent, but never rounded across the probability that was agreed.
+        "said": _packed(
+            np.maximum(
+                np.floor(100 * said + 1e-9) * 10, (said >= criteria.probability) * round(1000 * criteria.probability)
+            )
+        ),
+        "whatIf": summary["backlog"]["what_if"]["change"] if other else None,
+    }

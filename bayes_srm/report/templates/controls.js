@@ -1,0 +1,105 @@
+// Answers for other settings, by counting the futures that Python simulated. There is no model here.
+(async () => {
+  const given = JSON.parse(document.getElementById("futures").textContent);
+  const form = document.getElementById("controls"), field = (name) => form.elements[name];
+
+  async function unpack(text, columns) {
+    const packed = new Blob([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))]).stream();
+    const bytes = new Uint8Array(await new Response(packed.pipeThrough(new DecompressionStream("deflate"))).arrayBuffer());
+    const values = new Uint16Array(bytes.length / 2);
+    for (let i = 0; i < values.length; i++) values[i] = bytes[i] + 256 * bytes[values.length + i] + (i % columns ? values[i - 1] : 0);
+    return { rows: values.length / columns, at: (row, column) => values[row * columns + column] };
+  }
+  const said = await unpack(given.said, given.reviews.length);
+  for (const limit of given.limits) limit.tables = await Promise.all(limit.outcomes.map((x) => unpack(x, given.times.length)));
+
+  const holds = (tests, row, time) => tests.every(({ table, bound }) => table.at(row, time) <= bound);
+  const rowsOf = (tests) => Math.min(said.rows, ...tests.map(({ table }) => table.rows));
+  function share(tests, time, rows = rowsOf(tests)) {
+    let count = 0;
+    for (let row = 0; row < rows; row++) count += holds(tests, row, time);
+    return count / rows;
+  }
+
+  function chanceMet(tests, time) {
+    // A large backlog is followed in fewer futures, which say only how often it holds where the rest do.
+    const whole = tests.filter(({ table }) => table.rows === said.rows);
+    const joint = share(whole, time) * share(tests, time) / Math.max(share(whole, time, rowsOf(tests)), 1e-12);
+    return Math.min(joint, ...tests.map((test) => share([test], time)));
+  }
+
+  function chancesPassed(tests, percent) {
+    const facts = tests.filter(({ kind }) => kind === "max_open"), rows = rowsOf(facts), passed = given.times.map(() => 0);
+    for (let row = 0; row < rows; row++) {
+      const first = given.reviews.find((time, review) => said.at(row, review) >= Math.round(10 * percent) && holds(facts, row, time));
+      for (let time = first ?? passed.length; time < passed.length; time++) passed[time]++;
+    }
+    return passed.map((count) => count / rows);
+  }
+
+  const shown = (chance) => chance < 0.005 ? "under 1%" : chance >= 0.995 ? "over 99%" : `${Math.round(100 * chance)}%`;
+  function verdict(met, passed, percent) {
+    const day = (chances, level) => given.days[chances.findIndex((chance) => chance >= level)], last = given.days.at(-1);
+    if (met[0] >= percent / 100) return "The criteria would be met today.";
+    if (!passed) {
+      const fixed = day(met, percent / 100);
+      return (fixed ? `A date fixed today could be ${fixed}.` : `No date up to ${last} could be fixed today.`) +
+        " For another limit on failures this page has only the chance on a fixed date. The command below says when the gate would first pass, which is usually sooner.";
+    }
+    if (!day(passed, 0.5)) return `The chance of a pass by ${last} would be ${shown(passed.at(-1))}.`;
+    return `Likely ready by ${day(passed, 0.5)}; nine times in ten between ${day(passed, 0.05)} and ${day(passed, 0.95) ?? `some time after ${last}`}.`;
+  }
+
+  function command(moved, percent, planned) {
+    const changes = moved.filter(({ values }) => !values.length).map(({ kind, value }) => [kind, value]);
+    if (percent !== given.percent) changes.push(["probability", +(percent / 100).toFixed(4)]);
+    if (planned !== given.planned && planned !== null) changes.push(["planned", given.times[planned]]);
+    const run = form.dataset.command
+      ? [form.dataset.command, ...changes.map(([name, value]) => `--${name.replace("_", "-")} ${value}`)].join(" ")
+      : `result.ask(criteria=dataclasses.replace(${["result.criteria", ...changes.map((pair) => pair.join("="))].join(", ")}))`;
+    const groups = moved.filter(({ values }) => values.length);
+    return [...groups.map(({ kind, value, values }) => `# First set ${kind} = ${value} for the group ${JSON.stringify(values)}.`), run].join("\n");
+  }
+
+  function redraw(met, passed, planned) {
+    const source = (label) => Bokeh.documents.map((page) => page.get_model_by_name(`first_pass ${label}`)).find(Boolean);
+    if (!source("Criteria hold")) return;
+    const { x } = source("Criteria hold").data;
+    for (const [label, chances] of [["Criteria hold", met], ["Gate has passed", passed]]) {
+      const y = Array.from(x, (_, review) => 100 * (chances?.[given.reviews[review]] ?? NaN));
+      source(label).data = { ...source(label).data, y };
+    }
+    const before = given.reviews.findLastIndex((time) => time <= planned), [from, to] = given.reviews.slice(before);
+    const part = from === planned ? 0 : (given.times[planned] - given.times[from]) / (given.times[to] - given.times[from]);
+    const at = planned === null ? NaN : x[before] + (part && part * (x[before + 1] - x[before]));
+    (source("Planned") ?? source("")).data = { x: [at, at], y: [0, 100], label: ["Planned", "Planned"] };
+  }
+
+  let everChanged = false;
+  function answer() {
+    if (!form.checkValidity()) return;
+    const whatIf = field("whatIf")?.checked ?? false, percent = field("percent").valueAsNumber;
+    const planned = field("planned").value === "" ? null : +field("planned").value;
+    const tests = given.limits.map((limit, i) => {
+      const value = field(`limit${i}`).valueAsNumber;
+      return { ...limit, value, agreed: limit.bound, bound: value / limit.unit + 1e-9, table: limit.tables.at(whatIf ? -1 : 0) };
+    });
+    const moved = tests.filter(({ value, agreed }) => value !== agreed);
+    const changed = moved.length > 0 || whatIf || percent !== given.percent || planned !== given.planned;
+    document.getElementById("other").hidden = !changed;
+    if (!(everChanged ||= changed)) return;
+    const met = given.times.map((_, time) => chanceMet(tests, time));
+    const passed = moved.every(({ kind }) => kind === "max_open") ? chancesPassed(tests, percent) : null;
+    let text = `${verdict(met, passed, percent)} Today the chance is ${shown(met[0])}.`;
+    if (planned !== null) text += ` On the planned date it is ${shown(met[planned])}` + (passed ? `, and that the gate has passed by then, ${shown(passed[planned])}.` : ".");
+    document.getElementById("other-answer").textContent = text;
+    document.getElementById("other-command").textContent = command(moved, percent, planned);
+    redraw(met, passed, planned);
+  }
+
+  form.addEventListener("input", answer);
+  form.addEventListener("reset", () => setTimeout(answer));
+  form.addEventListener("submit", (event) => event.preventDefault());
+  document.addEventListener("chart", answer);
+  form.hidden = false;
+})();
