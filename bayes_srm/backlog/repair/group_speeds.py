@@ -9,10 +9,9 @@ from scipy.special import gammaln, softmax
 from bayes_srm.backlog.repair.history import RepairHistory
 from bayes_srm.phasetype.batch import PhaseBatch
 
-WEEKS = 52  # of fixes that count
+WEEKS = 208  # of fixes that count
 AGE_BANDS = np.array([1, 4, 16])  # weeks at which one band ends
 LIKENESS = np.geomspace(0.5, 500, 40)  # the shape and rate of the speeds' gamma law: equally likely at first
-WORTH = 0.5  # of one fix as evidence, since fixes come in bursts
 
 
 class GroupSpeeds(NamedTuple):
@@ -43,8 +42,8 @@ def fit_group_speeds(
     first, last = (np.interp(x, ages, hazard) for x in (entered, history.time_open))
     fixed, band = history.closed >= since, np.searchsorted(ends, last)
     spans = list(enumerate(pairwise([0, *ends])))
-    due = WORTH * np.column_stack([np.bincount(codes, last.clip(*x) - first.clip(*x), groups) for _, x in spans])
-    seen = WORTH * np.column_stack([np.bincount(codes, fixed & (band == k), groups) for k, _ in spans])
+    due = np.column_stack([np.bincount(codes, last.clip(*x) - first.clip(*x), groups) for _, x in spans])
+    seen = np.column_stack([np.bincount(codes, fixed & (band == k), groups) for k, _ in spans])
     due *= (seen.sum(0) + 1) / (due.sum(0) + 1)  # the pace of all groups together is forecast elsewhere
     overall = _pooled(seen.sum(1, keepdims=True), due.sum(1, keepdims=True), np.ones((len(repair), groups, 1)), rng)
     return GroupSpeeds(_pooled(seen, due, overall, rng), ages, hazard, ends)
