@@ -5,7 +5,7 @@ import numpy as np
 from bayes_srm.assessment.answers import Answers
 from bayes_srm.data.durations import unit_typed
 from bayes_srm.data.groups import NO_VALUE
-from bayes_srm.data.tables.words import quoted, some_of
+from bayes_srm.data.words import quoted, some_of
 from bayes_srm.decisions.checks import LATE_SHARE, SURPRISING
 from bayes_srm.decisions.criteria import Criteria
 from bayes_srm.doubts import Doubt

@@ -6,7 +6,7 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from bayes_srm.data.tables.words import MISSING, listed_items, plain, quoted, some_of
+from bayes_srm.data.words import MISSING, listed_items, plain, quoted, some_of
 from bayes_srm.errors import InputError
 
 NO_VALUE = "(none)"

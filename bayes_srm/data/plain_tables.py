@@ -8,7 +8,7 @@ from bayes_srm.data.options import ReadOptions
 from bayes_srm.data.tables.numbers import read_flags, read_numbers
 from bayes_srm.data.tables.sources import Source, load_table
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import header_key
+from bayes_srm.data.words import header_key
 
 _DURATION = ("duration", "durations")
 # Survival tables often flag the opposite of censoring; ignoring that column would bias every fit.

@@ -16,8 +16,8 @@ from bayes_srm.data.skipping import without_bad_rows
 from bayes_srm.data.tables.joining import unstacked
 from bayes_srm.data.tables.sources import Source, load_table
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import unit_in
 from bayes_srm.data.window import observed
+from bayes_srm.data.words import unit_in
 from bayes_srm.data.working_days import WorkingDays
 from bayes_srm.data.working_time import in_working_time, working_days_of
 

@@ -83,7 +83,7 @@ def interactive(ax: Axes, name: str) -> Summary:
     shown = [("", "@label"), ("At", "@x{%F}" if dated else "@x{0,0.[00]}"), ("Value", "@y{0,0.[000]}")]
     chart.add_tools(models.HoverTool(renderers=hovered, tooltips=shown, formatters={"@x": "datetime"} if dated else {}))
     chart.add_layout(
-        Legend(items=items, ncols=3, border_line_color=None, padding=0, margin=2, label_text_font_size="12px"),
+        Legend(items=items, ncols=3, border_line_color=None, margin=2, label_text_font_size="12px"),
         "above",
     )
     if isinstance(ax.yaxis.get_major_locator(), FixedLocator):

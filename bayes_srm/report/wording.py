@@ -2,7 +2,7 @@
 
 import math
 
-from bayes_srm.data.tables.words import plain
+from bayes_srm.data.words import plain
 from bayes_srm.report.phrases import after, counted, date_after, number, percent, spread
 from bayes_srm.report.schema import Assessed, Outcomes, Summary
 from bayes_srm.report.verdict import Table, duration, likely, on_costs, on_criteria, when

@@ -15,7 +15,7 @@ from bayes_srm.doubts import Doubt
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.plain import to_json
 
-FIXTURES = sorted((Path(__file__).parent / "saved").glob("*.nc"))
+FIXTURES = sorted((Path(__file__).parent / "saved").glob("format-1-*.nc"))
 
 
 @pytest.fixture
@@ -54,6 +54,13 @@ def test_released_files_still_open(fixture):
     assert (result.log.failures, result.log.open, result.criteria.max_open, result.horizon) == (256, 15, 10, 30)
     assert result.release.new_failures == pytest.approx((4, 0, 10), abs=1)
     assert result.backlog.at_horizon() == pytest.approx((12, 8, 17), abs=1)
+
+
+def test_format_2_keeps_its_calendar_and_groups():
+    result = srm.load(Path(__file__).parent / "saved/format-2-pymc-5.nc")
+    assert result.log.working and result.groups[0][:3] == ("Major", 139, 9)
+    assert result.release.new_failures == pytest.approx((3, 0, 9), abs=1)
+    assert result.backlog.at_horizon() == pytest.approx((12, 8, 16), abs=1)
 
 
 def test_format_1_keeps_the_doubts_that_its_warnings_told():

@@ -6,7 +6,7 @@ from bayes_srm.data.layouts.roles import Roles
 from bayes_srm.data.layouts.timeline import Timeline
 from bayes_srm.data.tables.numbers import read_numbers
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import quoted
+from bayes_srm.data.words import quoted
 
 
 def read_failure_times(table: Table, roles: Roles, chosen: np.ndarray) -> Timeline:

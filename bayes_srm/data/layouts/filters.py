@@ -15,7 +15,7 @@ from bayes_srm.data.tables.date_text import DAY, day_start
 from bayes_srm.data.tables.dates import read_dates
 from bayes_srm.data.tables.numbers import read_numbers, to_number
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import listed_items, plain, quoted, some_of
+from bayes_srm.data.words import listed_items, plain, quoted, some_of
 from bayes_srm.errors import InputError, setting
 
 # Keys of `left_out` are public, and were released in this spelling.

@@ -5,7 +5,7 @@ import numpy as np
 from bayes_srm.data.groups import NO_VALUE, Groups
 from bayes_srm.data.limits import MAX_GROUPS
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted
+from bayes_srm.data.words import MISSING, plain, quoted
 
 
 def read_groups(table: Table, header: str) -> Groups:

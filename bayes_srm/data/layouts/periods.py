@@ -9,7 +9,7 @@ from bayes_srm.data.limits import MAX_ROWS
 from bayes_srm.data.tables.date_text import DAY, to_datetime
 from bayes_srm.data.tables.numbers import holds_numbers, is_number, read_numbers
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import plain, quoted
+from bayes_srm.data.words import plain, quoted
 
 _LABEL = re.compile(r"([^\W\d]+)[ .#_-]*(\d{1,9})")
 _NUMBERED_PERIOD = re.compile("(?:test)?(?:day|week|month|year|sprint|iteration|period|interval)(?:number|no)?")

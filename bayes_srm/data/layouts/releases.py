@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_srm.data.layouts.filters import Condition
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of
+from bayes_srm.data.words import MISSING, plain, quoted, some_of
 from bayes_srm.errors import InputError
 
 FEWEST_BUGS = 5  # of an earlier release

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from bayes_srm.data.layouts.vocabulary import headers_for
 from bayes_srm.data.options import RUNNING, TRACKER_ROLES, ReadOptions
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import header_key, quoted
+from bayes_srm.data.words import header_key, quoted
 
 _THING = "(?:failure|fault|defect|bug|error|issue|incident)"
 _HOW_MANY = "(?:numberof|noof|number|num|n)?"

@@ -11,7 +11,7 @@ from bayes_srm.data.layouts.statuses import CLOSED, OPEN, is_category
 from bayes_srm.data.layouts.triage import real_bugs
 from bayes_srm.data.tables.date_text import to_datetime
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted
+from bayes_srm.data.words import MISSING, plain, quoted
 
 # Trackers often fill these only when a bug is fixed.
 _SET_BY_A_FIX = re.compile("fix(?:ed)?(?:in)?versions?|fixedin.*|(?:resolved|closed|fixed)by|integratedinbuild")

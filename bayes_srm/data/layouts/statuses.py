@@ -9,7 +9,7 @@ from bayes_srm.data.layouts.roles import Roles
 from bayes_srm.data.layouts.vocabulary import headers_for, words_for
 from bayes_srm.data.options import ReadOptions
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import plain, quoted, some_of, squashed
+from bayes_srm.data.words import plain, quoted, some_of, squashed
 
 OPEN, UNKNOWN, CLOSED = -1, 0, 1
 # The many ways in which teams write it in English. Vendors' own words are in data/vocabulary.

@@ -11,7 +11,7 @@ from bayes_srm.data.limits import MAX_COVARIATES
 from bayes_srm.data.options import RUNNING
 from bayes_srm.data.tables.numbers import read_numbers
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import quoted
+from bayes_srm.data.words import quoted
 
 
 def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:

@@ -19,7 +19,7 @@ from bayes_srm.data.tables.joining import check_joins
 from bayes_srm.data.tables.numbers import filled_sample, holds_numbers, read_numbers
 from bayes_srm.data.tables.paging import REPEATS, check_whole
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import plain, quoted, some_of
+from bayes_srm.data.words import plain, quoted, some_of
 from bayes_srm.errors import setting
 
 

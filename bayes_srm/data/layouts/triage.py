@@ -11,7 +11,7 @@ from bayes_srm.data.layouts.vocabulary import headers_for, words_for
 from bayes_srm.data.options import TRACKER_ROLES, ReadOptions
 from bayes_srm.data.tables.numbers import filled_sample, holds_numbers, spread_sample
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of, squashed
+from bayes_srm.data.words import MISSING, plain, quoted, some_of, squashed
 from bayes_srm.errors import setting
 
 _BUG = re.compile(r"(?<!not a )(?<!not-a-)(?<!non-)(?<![a-z])(?:bug|defect)s?\b")

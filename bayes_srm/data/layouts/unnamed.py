@@ -9,8 +9,8 @@ from bayes_srm.data.options import ReadOptions
 from bayes_srm.data.tables.dates import holds_dates
 from bayes_srm.data.tables.numbers import holds_numbers, read_numbers, to_number
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import plain
 from bayes_srm.data.units import UNIT_NAMED
+from bayes_srm.data.words import plain
 
 _CASRE = {3: ["failure number", "gap", "severity"], 4: ["interval number", "count", "length", "severity"]}
 _CASRE_UNITS = {*UNIT_NAMED, "months", "years"}

@@ -5,7 +5,7 @@ from functools import cache
 from importlib.resources import files
 from typing import Any
 
-from bayes_srm.data.tables.words import header_key, squashed
+from bayes_srm.data.words import header_key, squashed
 
 
 @cache

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 
 from bayes_srm.data.tables.months import Months, halves_of_day, readings_of
-from bayes_srm.data.tables.words import plain, squashed
+from bayes_srm.data.words import plain, squashed
 
 DAY = 86400.0
 EPOCH = datetime(1970, 1, 1)

@@ -26,7 +26,7 @@ from bayes_srm.data.tables.date_text import (
 from bayes_srm.data.tables.months import Months, readings_of
 from bayes_srm.data.tables.numbers import filled_sample, is_number
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain
+from bayes_srm.data.words import MISSING, plain
 
 # What databases and APIs write for "no date".
 _NO_DATE = re.compile(r"0|000[01]-0[01]-0[01]|1970-01-01|1900-01-0[01]|1899-12-3[01]|9999-.*|unresolved|open")

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain, quoted, some_of
 from bayes_srm.data.units import UNIT_NAMED
+from bayes_srm.data.words import MISSING, plain, quoted, some_of
 from bayes_srm.errors import InputError
 
 IsHeader = Callable[[str], bool]

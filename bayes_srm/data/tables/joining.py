@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_srm.data.tables.numbers import to_number
 from bayes_srm.data.tables.table import Table, check_size
-from bayes_srm.data.tables.words import quoted, some_of
+from bayes_srm.data.words import quoted, some_of
 
 MOST_DUE = 30  # bugs, at the mean rate, in the time between two files
 

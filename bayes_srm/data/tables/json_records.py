@@ -10,7 +10,7 @@ import numpy as np
 from bayes_srm.data.tables.paging import envelope_of
 from bayes_srm.data.tables.table import Envelope, Table, check_size, gather
 from bayes_srm.data.tables.typed_cells import cell_text
-from bayes_srm.data.tables.words import quoted
+from bayes_srm.data.words import quoted
 from bayes_srm.errors import InputError
 
 _SKIPPED = r"(?:\s|```\w*|//.*)*+"  # code fences and comments come along when JSON is pasted

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 
-from bayes_srm.data.tables.words import squashed
+from bayes_srm.data.words import squashed
 
 Months = dict[str, int]
 _LANGUAGES = (

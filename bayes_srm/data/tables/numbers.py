@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_srm.data.limits import MAX_FAILURES, MAX_NUMBER
 from bayes_srm.data.tables.table import Table
-from bayes_srm.data.tables.words import MISSING, plain
+from bayes_srm.data.words import MISSING, plain
 
 _FLAGS = {
     **dict.fromkeys(["1", "1.0", "true", "t", "yes", "y"], 1),

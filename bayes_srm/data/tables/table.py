@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_srm.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
-from bayes_srm.data.tables.words import header_key, plain, quoted, some_of
+from bayes_srm.data.words import header_key, plain, quoted, some_of
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, setting
 

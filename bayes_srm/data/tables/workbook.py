@@ -9,7 +9,7 @@ from bayes_srm.data.limits import MAX_BYTES
 from bayes_srm.data.tables.framing import HEAD_ROWS, IsHeader, frame_table, locate
 from bayes_srm.data.tables.table import Table, gather
 from bayes_srm.data.tables.typed_cells import cell_text
-from bayes_srm.data.tables.words import plain, quoted, some_of
+from bayes_srm.data.words import plain, quoted, some_of
 from bayes_srm.errors import InputError
 
 ZIP_MARK = b"PK\x03\x04"
