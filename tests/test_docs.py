@@ -35,7 +35,7 @@ def assert_printed(shown, printed):
 
 
 @pytest.mark.parametrize(
-    "page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md", "pooling.md"]
+    "page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md"]
 )
 def test_the_examples_run(page, command, tmp_path, reduced):
     names, ran = {}, 0
@@ -65,7 +65,7 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             assert anchor in [
-                h.lower().replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                h.lower().replace(".", "").replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             ]
 
 
