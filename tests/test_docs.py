@@ -34,9 +34,7 @@ def assert_printed(shown, printed):
             assert abs(days[0] - days[1]).days <= 21
 
 
-@pytest.mark.parametrize(
-    "page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md"]
-)
+@pytest.mark.parametrize("page", ["../README.md", "tutorial.md", "models.md", "backlog.md", "decisions.md"])
 def test_the_examples_run(page, command, tmp_path, reduced):
     names, ran = {}, 0
     for language, file, code in BLOCK.findall(text_of(page)):
@@ -65,7 +63,8 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             assert anchor in [
-                h.lower().replace(".", "").replace(" ", "-") for h in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                h.lower().replace(".", "").replace(" ", "-")
+                for h in re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
             ]
 
 

@@ -98,6 +98,10 @@ def caveats(result: Answers) -> list[str]:
     paths = result.futures.groups if result.criteria.groups else None
     if paths and (unsorted := int(paths.groups.listing([NO_VALUE])[paths.still_open].sum())):
         found.append(f"{unsorted:,} open bugs have no {quoted(paths.groups.header)} yet, so may belong to a limit.")
+    if result.criteria.has_costs and (result.criteria.open_limits or result.what_if):
+        found.append(
+            "Costs count test time and failures, not bugs left open. `max_open` and `what_if` do not move them."
+        )
     if result.criteria.planned == 0:
         found.append("The planned date has come, so its chances are today's.")
     for name in ("mission", "life"):

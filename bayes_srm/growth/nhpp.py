@@ -17,6 +17,9 @@ from bayes_srm.inference.filters import Record, State
 from bayes_srm.inference.maths import NUMERIC, Maths, Named, Tensor, symbolic
 from bayes_srm.inference.observed import observe
 from bayes_srm.inference.problem import Problem
+from bayes_srm.inference.stratified import Stratified
+
+NEAR_STEPS = 6  # today's verdict rests on these, so their bursts are drawn evenly
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -159,7 +162,8 @@ class NhppModel(GrowthModel):
         counts, means, clumping = np.empty((3, u.size - 1, len(slopes), 1))
         levels = np.empty((u.size, len(slopes), 1))
         levels[0] = self.noise.level(state, p, rng)
-        for k, step in enumerate(self.noise.simulate(state, self.log_expected(u, p), np.diff(u), p, rng)):
+        evenly = Stratified(rng, NEAR_STEPS)
+        for k, step in enumerate(self.noise.simulate(state, self.log_expected(u, p), np.diff(u), p, evenly)):
             counts[k], means[k], clumping[k] = step.seen, step.behind, step.law.clumping
             levels[k + 1] = self.noise.level(step.state, p, rng)
         intensity = levels[..., 0].T * np.exp(slopes) / log.end

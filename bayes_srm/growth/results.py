@@ -140,10 +140,11 @@ class BayesFit(Fit):
                 groups[group] = posterior.dataset({name: values.reshape(*posterior.shape, -1)})
         if "observed_failures" in data:
             expected = np.minimum(posterior.variables["expected_failures"], MAX_MEAN)
-            groups["observed_data"]["failures"] = data["observed_failures"]
+            # ArviZ 1 cannot plot an observation without an axis.
+            groups["observed_data"]["failures"] = "failures_dim_0", np.atleast_1d(data["observed_failures"])
             groups.get("posterior_predictive", xr.Dataset())["failures"] = (
-                ("chain", "draw"),
-                np.random.default_rng(0).poisson(expected),
+                ("chain", "draw", "failures_dim_0"),
+                np.random.default_rng(0).poisson(expected)[..., None],
             )
         return xr.DataTree.from_dict(groups)
 

@@ -12,6 +12,7 @@ from bayes_srm.assessment.result import Assessment
 from bayes_srm.backlog.queue.outlook import STATISTICS
 from bayes_srm.backlog.repair.durations import DurationFit
 from bayes_srm.backlog.repair.fitting import Repair
+from bayes_srm.backlog.repair.weekly_pace import WeeklyPace
 from bayes_srm.backlog.scenario import UNLIMITED
 from bayes_srm.backlog.what_if import WhatIf
 from bayes_srm.data.durations import as_typed
@@ -247,6 +248,8 @@ def _backlog(result: Assessment, backlog: Backlog) -> schema.Backlog:
         "waiting": bands("waiting"),
         "fixed": bands("fixed"),
     }
+    if isinstance(backlog.repair.pace, WeeklyPace):  # a released field: that share is now the repair time's slow phase
+        summary["diagnostics"]["share that lingers"] = summary["diagnostics"]["repair time"]
     if result.what_if is not None:
         change = result.what_if.what_if
         summary["what_if"] = {

@@ -1,5 +1,6 @@
 """The report's plots, copied from their matplotlib axes into Bokeh so that they show their values on hover."""
 
+import re
 from datetime import datetime
 from importlib.resources import files
 from typing import Any
@@ -22,9 +23,9 @@ MILLISECONDS = 86_400_000
 
 
 def library() -> str:
-    return (
-        (files("bokeh") / "server/static/js/bokeh.min.js").read_text(encoding="utf-8").replace("</script", r"<\/script")
-    )
+    """Without the address from which it would fetch a typesetter of formulas: the page never needs the network."""
+    script = (files("bokeh") / "server/static/js/bokeh.min.js").read_text(encoding="utf-8")
+    return re.sub(r'src="http[^"]*"', 'src=""', script).replace("</script", r"<\/script")
 
 
 def _text(label: object) -> str:

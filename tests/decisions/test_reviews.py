@@ -61,7 +61,9 @@ def test_a_constant_rate_has_its_conjugate_first_pass():
     fewest, most = (np.maximum.accumulate(chances[:, 1:] >= 0.8 + x, axis=1).mean(0) for x in (margin, -margin))
     said = np.array([result.release.passes_by(time) for time in reviews[1:]])
     assert result.release.time is None and (fewest <= said).all() and (said <= most).all() and said[-1] > 0.2
-    assert special.logit(result.release.reviews.chances(5)) == approx(special.logit(chances[:, 5]), abs=0.6, rel=0.3)
+    usual = chances[:, 5] > np.quantile(chances[:, 5], 0.005)  # the regression clips the most extreme futures
+    carried = result.release.reviews.chances(5)
+    assert special.logit(carried[usual]) == approx(special.logit(chances[usual, 5]), abs=0.6, rel=0.3)
 
 
 def test_known_parameters_pass_at_the_first_review_after_the_fixed_date(ohba):

@@ -56,7 +56,15 @@ def test_a_plan_moves_the_forecast_but_not_the_gate(log, tmp_path):
     assert np.array_equal(srm.load(tmp_path / "saved.nc").new_failures(), idle.new_failures())
 
 
-def test_the_default_average_takes_them_too(command, table):
+def test_without_a_plan_covariates_vary_as_they_did(log, table):
+    fit = srm.fit(log, method="mle")
+    slopes = np.array([fit.parameters[f"coefficient_{name}"] for name in ("Reviews", "Fuzz_h")])
+    hazards = fit.parameters["rate"] * np.exp((table[NAMES] - table[NAMES].mean()).to_numpy() @ slopes)
+    expected = fit.parameters["total_faults"] * np.exp(-hazards.sum()) * -np.expm1(-hazards.mean())
+    assert np.diff(fit.curve([24, 25])) == approx([expected])
+
+
+def test_drift_and_a_saved_result_take_them_too(command, table):
     table.to_csv("hours.csv", index=False)
     words = ("--covariate", "Reviews", "--plan", "Reviews=9", "--model", "musa-okumoto", "--save", "saved.nc", "--json")
     forecast = command("assess", "hours.csv", *words).json["forecast"]["new_failures"]

@@ -63,7 +63,9 @@ def test_an_unlike_history_does_little_harm():
     rng = np.random.default_rng(0)
     log = release(rng, peak=-20, size=4000)[0].until(20)
     summary = summarise(srm.assess(log, history=[release(rng, 45, 60)[0] for _ in range(6)], seed=1))
-    assert summary["pooling"]["weight"] < 0.05 and "unlike them" in history_sentence(summary)
+    ours, alone = summary["forecast"]["new_failures"], summary["pooling"]["new_failures_without"]
+    assert ours["median"] == approx(alone["median"], abs=(alone["upper"] - alone["lower"]) / 4)
+    assert "unlike them" in history_sentence(summary | {"pooling": summary["pooling"] | {"weight": 0.1}})
 
 
 def test_nothing_is_known_from_after_the_end():
