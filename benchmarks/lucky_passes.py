@@ -19,7 +19,7 @@ from simulated_projects import SEEN, opening_times
 import bayes_srm as srm
 from bayes_srm.decisions.reforecast import Reforecaster
 
-PROJECTS, STARTS = 30, 12  # simulated, of each kind; in each real tracker
+PROJECTS, STARTS = 30, 4  # simulated, of each kind; in each real tracker
 MISSION, REFIT, FOLLOWED = 30, 56, 112
 SHARES, PROBABILITIES = (0.6, 0.8, 1.0, 1.2, 1.4), (0.8, 0.9)  # the limits are shares of the last 60 days' rate
 

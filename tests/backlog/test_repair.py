@@ -8,6 +8,7 @@ from scipy import stats
 from support import assert_distributed_as
 
 import bayes_srm as srm
+from bayes_srm.backlog.repair.durations import BINS, DurationModel, Forgetting
 from bayes_srm.backlog.repair.fitting import fit_repair
 from bayes_srm.backlog.repair.history import RepairHistory
 
@@ -129,3 +130,11 @@ def test_joint_criteria_are_not_a_product_of_chances(ohba):
 def test_too_large_a_backlog_is_refused(ohba):
     with pytest.raises(srm.InputError, match="backlog=False"):
         srm.assess(ohba, repair_time=1, open_bugs=50_000)
+
+
+def test_evidence_fades_from_when_each_age_was_reached():
+    """A bug that opened long ago and was fixed just now says as much of old bugs as a new one does of the young."""
+    model, durations = DurationModel(1, 10.0, 1.0), np.array([1000.0])
+    plain, fading = (model.problem(durations, np.array([False]), x).data for x in (None, Forgetting(durations, 100.0)))
+    ended = next(name for name, values in plain.items() if np.shape(values) == (BINS,) and values[-1] == 1)
+    assert fading[ended][-1] == approx(np.exp(-(1000 - model.edges(durations)[-2]) / 100))

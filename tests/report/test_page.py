@@ -1,5 +1,6 @@
 """The report in a real browser: its controls against Python's own answers."""
 
+import re
 import shlex
 import shutil
 from dataclasses import replace
@@ -11,7 +12,7 @@ from pytest import approx
 
 import bayes_srm as srm
 from bayes_srm.report.assessment_summary import summarise
-from bayes_srm.report.phrases import day_named, percent
+from bayes_srm.report.phrases import day_named
 
 HOSTILE = '</script><img src=x onerror="document.title=1"> $$x$$ @y'
 BLOCKERS = {"values": [HOSTILE], "max_open": 0}
@@ -89,7 +90,8 @@ def test_each_control_gives_pythons_answer(page, result, control, typed, change,
     field, asked = page.locator(f"[name={control}]"), result.ask(criteria=replace(result.criteria, **change))
     field.select_option(label=typed) if control == "planned" else field.fill(typed) if typed else field.check()
     release, said = asked.what_if_release if control == "whatIf" else asked.release, page.inner_text("#other")
-    assert "Not the agreed settings" in said and f"planned date it is {percent(release.planned.chance_met)}" in said
+    shown = int(re.search(r"Not the agreed settings.*planned date it is \D*(\d+)%", said)[1])
+    assert shown == approx(np.clip(100 * release.planned.chance_met, 1, 99), abs=0.501)  # a half may round either way
     assert shlex.split(said.splitlines()[-1]) == ["bayes-srm", "assess", "bugs.csv", *flags.split()]
     times = release.reviews.times[: len(met := curve(page, "Criteria hold"))]
     assert met == approx(100 * release.chances_at(times))
