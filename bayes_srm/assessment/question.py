@@ -38,7 +38,8 @@ class Question:
                 "`planned` needs criteria to weigh: `max_failures` with `mission`, `max_intensity` or `max_open`."
             )
         every, planned = criteria.review_every or review_interval(log), cast(float, criteria.planned or 0)
-        search = max(float(criteria.search or max(2 * log.end, horizon, float(every))), planned)
+        life = min(criteria.life_as_test, 4 * log.end)  # a long life pays for long testing
+        search = max(float(criteria.search or max(2 * log.end, horizon, float(every), life)), planned)
         criteria = replace(criteria, search=search, review_every=every)
         lengths = {"horizon": horizon, "planned": planned, "review_every": float(every), "search": search}
         lengths |= {"mission": criteria.mission_as_test, "life": criteria.life_as_test}

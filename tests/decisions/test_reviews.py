@@ -14,7 +14,7 @@ import bayes_srm as srm
 from bayes_srm.decisions.decision import Decision
 from bayes_srm.decisions.reforecast import Reforecaster
 from bayes_srm.decisions.release import costs
-from bayes_srm.decisions.reviews import review_times
+from bayes_srm.decisions.reviews import POSTERIOR, review_times
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.wording import answer
 
@@ -46,7 +46,10 @@ def test_reweighting_agrees_with_refitting_each_future(ohba, noise):
         longer = srm.FailureLog(np.arange(1, 21), 20, np.append(seen.counts, np.diff(totals[row])))
         refitted = srm.assess(longer, noise=noise, criteria=criteria, priors=priors, **ONE).release.chance_now
         error = np.sqrt(refitted * (1 - refitted) * (1 / 4000 + 1 / effective))
-        assert reweighted == approx(refitted, abs=4 * error) and carried[row] == approx(refitted, abs=5 * error)
+        assert reweighted == approx(refitted, abs=4 * error)
+        # The outlook itself reweights fewer draws than the thousand here, and its regression adds an error.
+        error = np.sqrt(refitted * (1 - refitted) * (1 / 4000 + 1000 / POSTERIOR / effective))
+        assert carried[row] == approx(refitted, abs=5 * error)
     assert np.ptp(carried[rows]) > 0.1
 
 
