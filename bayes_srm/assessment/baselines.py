@@ -1,6 +1,6 @@
 """What a spreadsheet would forecast: the recent past goes on, with the spread of that rule's own past errors."""
 
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.special import stdtrit
@@ -23,14 +23,8 @@ def _trials(log: FailureLog, horizon: float) -> np.ndarray:
     return np.arange(log.end - horizon, max(_windows(log)[1], log.end - 730 * (log.day or np.inf)), -log.week)
 
 
-def _evenly(log: FailureLog, total: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
-    """Counts are taken as spread over their intervals."""
-    edges = np.append(0, log.times)
-    return total if log.counts is None else lambda times: np.interp(times, edges, total(edges))
-
-
 def recent_rate(log: FailureLog, horizon: float) -> np.ndarray:
-    found, trials = _evenly(log, log.failures_by), _trials(log, horizon)
+    found, trials = partial(log.evenly, log.failures_by), _trials(log, horizon)
 
     def level(times: np.ndarray) -> np.ndarray:
         return np.log1p(horizon * np.mean([(found(times) - found(times - w)) / w for w in _windows(log)], axis=0))
@@ -42,7 +36,7 @@ def recent_rate(log: FailureLog, horizon: float) -> np.ndarray:
 
 def recent_trend(log: FailureLog, horizon: float) -> np.ndarray:
     """Today's open bugs, and most of their usual change over such a horizon."""
-    still_open, trials, now = _evenly(log, log.open_at), _trials(log, horizon), log.open or 0
+    still_open, trials, now = partial(log.evenly, log.open_at), _trials(log, horizon), log.open or 0
     changes = still_open(trials + horizon) - still_open(trials)
     if trials.size < FEWEST_TRIALS:
         return (now + np.sqrt(1 + log.failures * horizon / log.end) * ERRORS).clip(0).round()

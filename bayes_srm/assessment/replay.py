@@ -87,8 +87,7 @@ def _failures_in_mission(log: FailureLog, time: float, criteria: Criteria) -> in
     until = now + criteria.mission_as_test * now / time
     if criteria.mission is None or until > clock.end * SLACK:
         return None
-    edges = np.append(0, clock.times)
-    by_then = clock.failures_by(until) if clock.counts is None else np.interp(until, edges, clock.failures_by(edges))
+    by_then = clock.evenly(clock.failures_by, until)
     return round(float(by_then - clock.failures_by(now)))
 
 

@@ -1,6 +1,6 @@
 """The failure log: what every reader produces and every model consumes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Literal
@@ -144,6 +144,13 @@ class FailureLog:
     def failures_by(self, time: float | np.ndarray) -> np.ndarray:
         """Failures up to and including `time`. An interval's failures count at its end."""
         return self._running_total(self.counts, time)
+
+    def evenly(self, total: Callable[[np.ndarray], np.ndarray], time: float | np.ndarray) -> np.ndarray:
+        """`failures_by` or `open_at` at `time`, with each interval's counts spread over it."""
+        if self.counts is None:
+            return total(np.asarray(time))
+        edges = np.append(0, self.times)
+        return np.asarray(np.interp(time, edges, total(edges)))
 
     def open_at(self, time: float | np.ndarray) -> np.ndarray:
         def still_open(closed: np.ndarray) -> np.ndarray:

@@ -94,8 +94,7 @@ def _evidence(model: NhppModel, release: FailureLog, typical: Lognormals, age: f
 
 def found_by(release: FailureLog, age: float | np.ndarray) -> np.ndarray:
     """With each interval's count spread over it."""
-    edges = np.append(0, release.times)
-    return np.asarray(np.interp(age, edges, release.failures_by(edges)))
+    return release.evenly(release.failures_by, age)
 
 
 def hierarchy(evidence: dict[str, np.ndarray], typical: Lognormals) -> Problem:
