@@ -38,8 +38,11 @@ MAX_FITTED_ROWS, FITTED_BINS = 2000, 480
 
 
 def as_fitted(log: FailureLog, by_calendar: bool) -> FailureLog:
-    """On the effort clock, and grouped where more rows would add only cost. The calendar's bins are kept apart."""
-    clock = log.on_effort_clock()
+    """From the onset, on the effort clock, and grouped where more rows would add only cost.
+
+    The calendar's bins are kept apart.
+    """
+    clock = log.since_onset().on_effort_clock()
     if clock.times.size <= MAX_FITTED_ROWS:
         return clock
     groups = clock.grouped(FITTED_BINS)
@@ -138,7 +141,7 @@ class Answers:
         elif self.detections:
             # Another seed, or these draws would share their random numbers with the failures'.
             detections = FailurePaths((self.detections,), np.ones(1), self.seed ^ 1)
-        effort = self.fits[0].log.end / self.log.end
+        effort = self.log.on_effort_clock().end / self.log.end
         return PredictivePaths(FailurePaths(self.fits, self.weights, self.seed), repairs, detections, effort, effort)
 
     @cached_property

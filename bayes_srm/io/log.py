@@ -12,6 +12,7 @@ from bayes_srm.errors import InputError
 from bayes_srm.io.bugs import Bugs
 from bayes_srm.io.conditions import Match
 from bayes_srm.io.groups import Groups
+from bayes_srm.io.onset import find_onset
 from bayes_srm.io.working_days import WorkingDays
 
 # Times that went through a text file or a running sum differ in their last digits.
@@ -58,6 +59,8 @@ class FailureLog:
         What the reader learnt.
     filters, working, last_date
         How it was told to read.
+    onset : float
+        Of a release: `assess` fits its growth curves to what came from then on.
 
     Examples
     --------
@@ -89,6 +92,7 @@ class FailureLog:
     bugs: Bugs | None = None  # all that a tracker's export holds, with their cells
     columns: tuple[ColumnRole, ...] = ()
     values: tuple[ClassedValue, ...] = ()
+    onset: float = 0.0  # the bugs before it are stragglers
 
     def __post_init__(self) -> None:
         for name in ("times", "counts", "closed", "fixed", "effort"):
@@ -111,6 +115,8 @@ class FailureLog:
         steps = np.diff(self.times, prepend=0.0)
         if not 0 < self.end < np.inf:
             return "the observation has no length. Give its end with `end`"
+        if not 0 <= self.onset < self.end:
+            return "the `onset` must lie within the observation"
         if not (steps >= 0).all() or (self.times > self.end * SLACK).any():
             return "times must ascend from 0 to the end of the observation"
         if self.closed is not None and (self.closed < self.times).any():
@@ -227,6 +233,10 @@ class FailureLog:
             cut = kept["times"][-1] if seen.any() else 0.0
         if self.carried is not None:
             kept["carried"] = np.where(self.carried <= cut * SLACK, self.carried, np.nan)
+        if self.onset and self.counts is None:  # as it would have been found then
+            kept["onset"] = find_onset(kept["times"], cut)
+        elif self.onset >= cut:
+            kept["onset"] = 0.0
         groups, later = self.groups, int((~seen).sum())
         return replace(
             self,
@@ -237,6 +247,22 @@ class FailureLog:
             covariates={name: values[seen] for name, values in self.covariates.items()},
             history=known_by(self.history, self.date(cut)),
             **kept,
+        )
+
+    def since_onset(self) -> "FailureLog":
+        """The arrivals without the stragglers, on a clock that starts at the onset."""
+        if not self.onset:
+            return self
+        later = self.times >= self.onset if self.counts is None else self.times > self.onset * SLACK
+        return FailureLog(
+            self.times[later] - self.onset,
+            self.end - self.onset,
+            None if self.counts is None else self.counts[later],
+            unit=self.unit,
+            origin=self.date(self.onset),
+            source=self.source,
+            working=self.working,
+            last_date=self.last_date,
         )
 
     def with_unknown_bugs(self) -> "FailureLog":

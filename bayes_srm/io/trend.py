@@ -31,6 +31,7 @@ def laplace(log: FailureLog) -> float | None:
 
 def is_slowing(log: FailureLog) -> bool:
     """By a one-sided test of the whole log or of its second half, where a slow start can hide nothing."""
+    log = log.since_onset()
     grouped = log.on_effort_clock().grouped(PERIODS)
     half = grouped.times.size // 2
     statistics = [laplace(log)]

@@ -12,6 +12,7 @@ from bayes_srm.errors import InputError
 from bayes_srm.io.bugs import Bugs
 from bayes_srm.io.durations import DURATION, parse_duration
 from bayes_srm.io.log import MAX_SPREAD, SLACK, FailureLog
+from bayes_srm.io.onset import find_onset
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.silence import check_end
 from bayes_srm.io.tables.date_text import DAY, EPOCH, day_start, split_moment
@@ -43,8 +44,12 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
         start, end, arrays = _cut_intervals(line, table, start, end)
     else:
         arrays = _cut_events(line, table, start, end)
+    onset = 0.0
     if line.reports is not None and options.start is None:
-        _warn_of_stragglers(line, table, arrays["times"])
+        if options.release:
+            onset = _onset_of_release(line, table, arrays["times"], end)
+        else:
+            _warn_of_stragglers(line, table, arrays["times"])
     later = line.times > end * SLACK
     if count := int(line.tallies["counts"][later].sum() if line.tallies else later.sum()):
         table.doubt("cut off", last=line.shown(end), count=count)
@@ -77,6 +82,7 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
         covariates={name.removeprefix(COVARIATE): x for name, x in arrays.items() if name.startswith(COVARIATE)},
         filters=options.filters,
         history=tuple(_earlier_releases(line, end, unit)),
+        onset=onset,
     )
 
 
@@ -96,7 +102,9 @@ def _earlier_releases(line: Timeline, end: float, unit: str) -> Iterator[Failure
         if own.size and middles[name] < np.median(own):
             start = float(known[name][0])
             origin = line.origin and line.origin + timedelta(days=start)
-            yield FailureLog(known[name] - start, end - start, unit=unit, origin=origin, source=name)
+            times = known[name] - start
+            onset = find_onset(times, end - start) if origin else 0.0
+            yield FailureLog(times, end - start, unit=unit, origin=origin, source=name, onset=onset)
 
 
 def _bound(value: float | str | date, option: str, line: Timeline, unit: str, options: ReadOptions) -> float:
@@ -188,6 +196,15 @@ def _left_truncated(table: Table, opened: np.ndarray, closed: np.ndarray) -> np.
         "They count in the backlog, but not as failures."
     )
     return np.column_stack([opened, closed])
+
+
+def _onset_of_release(line: Timeline, table: Table, times: np.ndarray, end: float) -> float:
+    if onset := find_onset(times, end):
+        table.notes.append(
+            f"Only {(times < onset).sum():,} of the release's bugs came before {line.shown(onset)}. They are counted, "
+            "but the trend is fitted from that day on. Give `start` to choose another."
+        )
+    return onset
 
 
 def _warn_of_stragglers(line: Timeline, table: Table, times: np.ndarray) -> None:

@@ -31,6 +31,7 @@ def in_working_time(log: FailureLog, clock: WorkingDays) -> FailureLog:
             name: np.bincount(interval, x) for name in ("counts", "fixed") if (x := getattr(log, name)) is not None
         }
         moved["times"] = edges
+    moved["onset"] = onset if (onset := float(clock.elapsed(origin, log.onset))) < end else 0.0
     note = f"Weekends and {len(clock.holidays)} holidays do not count, and five working days make a week."
     earlier = tuple(in_working_time(x, clock) for x in log.history if x.origin and clock.elapsed(x.origin, x.end))
     last_date = log.date(log.end)

@@ -29,7 +29,7 @@ from bayes_srm.inference.nuts import sample
 from bayes_srm.inference.priors import lognormal
 from bayes_srm.inference.problem import Problem
 from bayes_srm.io.durations import UNKNOWN_UNIT
-from bayes_srm.io.log import FailureLog, known_by
+from bayes_srm.io.log import SLACK, FailureLog, known_by
 from bayes_srm.io.units import DAYS_IN
 from bayes_srm.models.catalogue import POOLED, model_named
 from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson, on_calendar
@@ -55,15 +55,24 @@ def comparable(history: Sequence[FailureLog], log: FailureLog) -> tuple[FailureL
             raise InputError(f"{release.source}: is this release itself. Give `history` only earlier ones.")
         if (release.effort is None) != (log.effort is None):
             raise InputError(f"{release.source}: `history` and this release must all have test effort, or none.")
-        counted, clock = release.on_effort_clock().grouped(MOST_INTERVALS), log.on_effort_clock()
+        counted, clock = _as_counts(release.on_effort_clock()), log.on_effort_clock()
         known = {counted.unit, clock.unit} <= DAYS_IN.keys()
         if not known and counted.unit != clock.unit and UNKNOWN_UNIT not in (counted.unit, clock.unit):
             raise InputError(f"{release.source}: is in {counted.unit}, and this release in {clock.unit}. Use one unit.")
         factor = DAYS_IN[counted.unit] / DAYS_IN[clock.unit] if known else 1.0
         origin = counted.origin if clock.origin and not counted.working else None
-        times, source = counted.times * factor, release.source
-        found.append(FailureLog(times, times[-1], counted.counts, unit=clock.unit, origin=origin, source=source))
+        times, onset, source = counted.times * factor, counted.onset * factor, release.source
+        found.append(
+            FailureLog(times, times[-1], counted.counts, unit=clock.unit, origin=origin, source=source, onset=onset)
+        )
     return tuple(found)
+
+
+def _as_counts(release: FailureLog) -> FailureLog:
+    """The stragglers have an interval of their own, which ends just short of the bug at the onset."""
+    if release.onset:
+        return release.regrouped(np.linspace(release.onset / SLACK**2, release.end, MOST_INTERVALS))
+    return release.grouped(MOST_INTERVALS)
 
 
 def assumed_units(history: Sequence[FailureLog], log: FailureLog) -> tuple[Doubt, ...]:
@@ -120,8 +129,8 @@ def _evidence(model: NhppModel, release: FailureLog, typical: Lognormals, age: f
 
 
 def found_by(release: FailureLog, age: float | np.ndarray) -> np.ndarray:
-    """With each interval's count spread over it."""
-    return release.evenly(release.failures_by, age)
+    """So long after its onset, with each interval's count spread over it."""
+    return release.evenly(release.failures_by, release.onset + age)
 
 
 def hierarchy(evidence: dict[str, np.ndarray], typical: Lognormals) -> Problem:
@@ -148,7 +157,8 @@ def pooled_model(
     """The curve whose priors are what the earlier releases say of a further one."""
     model = cast(NhppModel, on_calendar(model_named(POOLED).with_noise(noise), log))
     reach = log.end + (AHEAD_DAYS * log.day if log.day else AHEAD_SPANS * log.end)
-    recent = [release.until(max(reach, release.times[0])) for release in history[-MOST_POOLED:]]
+    aligned = (release.since_onset() for release in history[-MOST_POOLED:])
+    recent = [release.until(max(reach, release.times[0])) for release in aligned]
     typical = _typical(recent, log)
     each = [_evidence(model, release, typical, log.end) for release in recent]
     evidence = {name: np.array([release[name] for release in each]) for name in each[0]}

@@ -94,7 +94,7 @@ def _group(group: GroupForecast) -> schema.Group:
 
 
 def _earlier(release: FailureLog, age: float) -> schema.EarlierRelease:
-    so_far = round(float(found_by(release, age))) if age <= release.end * SLACK else None
+    so_far = round(float(found_by(release, age))) if release.onset + age <= release.end * SLACK else None
     return {"name": release.source, "end": release.end, "failures": release.failures, "at_this_age": so_far}
 
 

@@ -174,10 +174,10 @@ def _history(result: Assessment, ax: Axes) -> None:
         raise InputError("This assessment has no history plot: that needs `history` or `release`.")
     ahead = log.end + table.index * result.predictive.planned_effort
     for place, release in enumerate(result.log.history):
-        ages = np.linspace(0, min(release.end, ahead[-1]), 200)
+        ages = np.linspace(0, min(release.end - release.onset, ahead[-1]), 200)
         ax.plot(ages, found_by(release, ages), color=GREY, linewidth=0.9, label=None if place else "Earlier releases")
     ages = np.linspace(0, log.end, 200)
-    ax.plot(ages, found_by(log.grouped(480), ages), color=INK, linewidth=2, label="This one")
+    ax.plot(ages, found_by(result.log.on_effort_clock(), ages), color=INK, linewidth=2, label="This one")
     fan(ax, ahead, table.drop(columns="lower_50"))
     ax.set_xlabel(literal(f"Age, in {log.unit}"))
     finish(ax, "Failures so far")
