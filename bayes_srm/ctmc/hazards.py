@@ -35,6 +35,13 @@ class Hazards(NamedTuple):
         cumulative, band_ends, ratios = map(np.ascontiguousarray, (self.cumulative, self.band_ends, self.ratios))
         return np.exp(_log_survival(self.ages, cumulative, band_ends, ratios, *bugs, work)).swapaxes(1, 2)
 
+    def upper_bounds(self, bugs: Array, ages: Array) -> Array:
+        """For each draw and each of these `bugs` of the log, a hazard that it never exceeds from its age on."""
+        slopes = np.diff(self.cumulative) / np.diff(self.ages)
+        steepest_later = np.maximum.accumulate(slopes[:, ::-1], axis=1)[:, ::-1]
+        cells = (np.searchsorted(self.ages, ages) - 1).clip(0, self.ages.size - 2)
+        return steepest_later.take(cells, 1) * self.ratios.max(-1).take(self.strata[bugs], 1)
+
     def new_bugs_survival(self) -> Array:
         """For each draw and each of `ages`, of a bug whose stratum follows the `shares`."""
         strata = np.flatnonzero(self.shares)

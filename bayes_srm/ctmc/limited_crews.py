@@ -59,9 +59,7 @@ class CrewQueue:
         scenario, sharing = self.scenario, self._sharing
 
         def solve_group(first: int) -> np.ndarray:
-            work = np.array(
-                [scenario.accumulated(speeds, times) for speeds in scenario.speeds[first : first + sharing]]
-            )
+            work = scenario.of_draws(slice(first, first + sharing)).work_by(times)
             distinct, place = np.unique(work.ravel(), return_inverse=True)
             probabilities = self._without_detections(first, self.open, distinct, min(all_but, self.open) + 2)
             return probabilities[:, 0, :-1].sum(1)[place].reshape(work.shape)

@@ -10,6 +10,7 @@ from bayes_srm.ctmc.hazards import Hazards, Rows
 from bayes_srm.models.repair.crews import CrewCount
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.phasetype.distribution import PhaseType
+from bayes_srm.utils.arrays import running_total
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,7 @@ class Scenario:
 
     def work_by(self, times: np.ndarray) -> np.ndarray:
         """The integral of each draw's speed up to each of `times`."""
-        at_edges = np.insert((self.speeds * np.diff(self.edges)).cumsum(1), 0, 0, axis=1)
+        at_edges = running_total(self.speeds * np.diff(self.edges))
         step = (np.searchsorted(self.edges, times) - 1).clip(0, self.edges.size - 2)
         return np.ascontiguousarray(at_edges[:, step] + self.speeds[:, step] * (times - self.edges[step]))
 

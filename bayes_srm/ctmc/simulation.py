@@ -14,6 +14,7 @@ from bayes_srm.ctmc.hazards import Hazards, count_below, residual_time
 from bayes_srm.ctmc.scenario import Scenario
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.utils import random_streams
+from bayes_srm.utils.arrays import running_total
 from bayes_srm.utils.jit import kernel, leaf_kernel
 from bayes_srm.utils.random_streams import child, uniform
 
@@ -89,6 +90,7 @@ def _follow_bugs(
     steps: tuple[Array, Array],
     phases: tuple[Array, Array, Array, Array],
     hazards: Hazards | None,
+    surely_open: Array,
     free: Array,
     stop_and_fix: bool,
     asked: tuple[Array, Array],
@@ -97,7 +99,8 @@ def _follow_bugs(
 ) -> None:
     """On the clock of work done, repair runs at a steady speed. With no crews in `free`, no bug waits.
 
-    Under stop-and-fix the arrival times count only the search, and each repair puts off all that follow.
+    Under stop-and-fix the arrival times count only the search, and each repair puts off all that follow. `surely_open`
+    is a lower bound on each of today's bugs' survival to the last time, which spares most old bugs the inversion.
     """
     (ages, open_bugs, arrival_times, bounds, templates), (edges, work) = bugs, steps
     (under_way, initial, starts, generators), (times, work_done), known = phases, asked, ages.size
@@ -117,6 +120,8 @@ def _follow_bugs(
                 start, arrived = starts[draw, k], count_below(times, time)
             if hazards is None:
                 done = phase_type_time(start, generators[draw], key)
+            elif bug < known and uniform(key, 0) < surely_open[draw, bug]:
+                done = np.inf
             else:
                 ratios = hazards.ratios[draw, hazards.strata[like % hazards.strata.size]]
                 exponential = -math.log(uniform(key, 0))
@@ -167,7 +172,11 @@ def simulate_queue(
     out, free = Tallies(arrived, fixed, np.zeros((draws, known), np.int16)), np.zeros((draws, scenario.crews or 0))
     bugs = scenario.ages, open_bugs, arrivals.times, arrivals.bounds, templates
     asked = np.array(times, float), work_done
-    _follow_bugs(keys, bugs, (edges, work), phases, scenario.hazards, free, scenario.stop_and_fix, asked, counted, out)
+    hazards, steps = scenario.hazards, (edges, work)
+    surely_open = np.zeros((0, 0))
+    if hazards is not None:
+        surely_open = 1 - hazards.upper_bounds(open_bugs, scenario.ages) * work_done[:, -1:]
+    _follow_bugs(keys, bugs, steps, phases, hazards, surely_open, free, scenario.stop_and_fix, asked, counted, out)
     return Tallies(arrived[..., :-1].cumsum(-1, np.int32), fixed[..., :-1].cumsum(-1, np.int32), out.closed_by)
 
 
@@ -177,7 +186,7 @@ def draw_arrivals(scenario: Scenario, most: int, rng: np.random.Generator) -> Ar
     if (gaps := stream.inter_arrival) is not None:
         first, most = gaps.phases_at(np.array([stream.quiet_for]))[:, 0], int(min(stream.faults.max(), most))
         return renewal_arrivals(gaps, first, random_streams.keys(rng, len(gaps)), edges[-1], most)
-    exposures, found = np.insert((stream.rates * np.diff(edges)).cumsum(1), 0, 0, axis=1), []
+    exposures, found = running_total(stream.rates * np.diff(edges)), []
     for exposure, faults in zip(exposures, stream.faults, strict=True):
         if np.isinf(faults):
             points = rng.uniform(0, exposure[-1], min(rng.poisson(min(exposure[-1], 1e12)), most))

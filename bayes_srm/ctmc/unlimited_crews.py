@@ -18,6 +18,7 @@ import numpy as np
 from bayes_srm.ctmc import poisson_binomial
 from bayes_srm.ctmc.scenario import Scenario
 from bayes_srm.ctmc.simulation import Arrivals
+from bayes_srm.utils.arrays import running_total
 from bayes_srm.utils.jit import kernel
 from bayes_srm.utils.threads import map_threads
 
@@ -102,7 +103,7 @@ def new_bugs(scenario: Scenario, times: Array) -> tuple[Array, Array]:
     if np.isfinite(stream.faults).any():  # their rate falls within a step
         edges = np.union1d(edges, np.linspace(scenario.edges[:-1], scenario.edges[1:], PIECES, endpoint=False))
     step = np.searchsorted(scenario.edges, edges[1:]) - 1
-    exposure = np.insert((stream.rates[:, step] * np.diff(edges)).cumsum(1), 0, 0, axis=1)
+    exposure = running_total(stream.rates[:, step] * np.diff(edges))
     found, work, at = (
         np.ascontiguousarray(stream.expected(exposure.T).T),
         scenario.work_by(edges),
@@ -117,7 +118,7 @@ def new_bugs(scenario: Scenario, times: Array) -> tuple[Array, Array]:
     survival = survival.clip(1e-300)
     # Between two ages the survival is taken to fall exponentially.
     falls = np.maximum(-np.diff(np.log(survival)), 1e-12)
-    integral = np.insert((survival[:, :-1] * -np.expm1(-falls) / falls * np.diff(ages)).cumsum(1), 0, 0, axis=1)
+    integral = running_total(survival[:, :-1] * -np.expm1(-falls) / falls * np.diff(ages))
     still_open = _still_open(ages, survival, falls / np.diff(ages), integral, work, found, at).clip(0, found[:, at])
     return still_open, found[:, at] - still_open
 

@@ -25,6 +25,7 @@ from bayes_srm.models.base import Paths
 from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.nhpp.year_end import YearEnd
+from bayes_srm.utils.arrays import running_total
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.random_streams import keys
 from bayes_srm.utils.randomness import generator
@@ -147,7 +148,7 @@ class FailurePaths(WithoutCaches):
     def by(self, times: ArrayLike) -> np.ndarray:
         """The failures by each of `times`."""
         paths, step, part = self._locate(times)
-        totals = _running_total(paths.counts[:, : step.max()])[:, step]
+        totals = running_total(paths.counts[:, : step.max()])[:, step]
         for k, own in self._in_steps(step):
             shares = steps.share_by(part[own], paths.log_trends[:, [k]])
             columns = (
@@ -160,7 +161,7 @@ class FailurePaths(WithoutCaches):
     def expected_by(self, times: ArrayLike) -> np.ndarray:
         """The means behind those counts."""
         paths, step, part = self._locate(times)
-        whole = _running_total(paths.means[:, : step.max()])[:, step]
+        whole = running_total(paths.means[:, : step.max()])[:, step]
         return whole + paths.means[:, step] * steps.share_by(part, paths.log_trends[:, step])
 
     @cached_property
@@ -183,7 +184,7 @@ class FailurePaths(WithoutCaches):
         """Means given which the counts of a Cox process are Poisson. They have the bursts within a step."""
         paths, step, part = self._locate(times)
         means = np.hstack([self._smoothed, paths.means[:, self._smoothed.shape[1] : step.max() + 1]])
-        totals = _running_total(means[:, : step.max()])[:, step]
+        totals = running_total(means[:, : step.max()])[:, step]
         for k, own in self._in_steps(step):
             shares = steps.share_by(part[own], paths.log_trends[:, [k]])
             if (part[own] < 1).any():
@@ -259,8 +260,3 @@ class FailurePaths(WithoutCaches):
             if isinstance(component.fit, BayesFit):
                 ratios[component.rows] = component.fit.prior_shifts[shift][component.chosen]
         return softmax(np.nan_to_num(ratios, nan=-np.inf))
-
-
-def _running_total(amounts: np.ndarray) -> np.ndarray:
-    """From amounts in steps to totals at their edges."""
-    return np.insert(amounts.cumsum(1), 0, 0, axis=1)

@@ -122,7 +122,7 @@ class Reviews(WithoutCaches):
 
 class FirstPassage(NamedTuple):
     times: np.ndarray  # of each path followed; infinite where it is beyond the search
-    held_by: dict[str, float]  # the share that each limit on open bugs, and FORECAST, holds back at the last review
+    held_by: dict[str, float]  # the share that each limit on open bugs, and the forecast, holds back at the end
 
 
 def first_passage(reviews: Reviews, predictive: PredictivePaths) -> FirstPassage:

@@ -45,7 +45,6 @@ class Shortfall:
     criteria: Criteria
     time: float
     probability_if: Callable[..., float]  # of a `speed` or of `deferred` bugs, by the chain where that serves
-    margin: float = 0.0  # that the paths must show above the probability asked
 
     @property
     def _times(self) -> np.ndarray:
@@ -66,15 +65,18 @@ class Shortfall:
         counts, closed_by = predictive.as_usual.open_among(self._times, [predictive.members(x.scope) for x in limits])
         return counts[..., 0] - np.array([int(limit.bound) for limit in limits]), closed_by > 0
 
+    @cached_property
+    def _unchanged(self) -> tuple[np.ndarray, np.ndarray]:
+        return self._excess(self.predictive)
+
     def _share_met(self, excess: np.ndarray) -> float:
         """As in `readiness`, the backlog's paths say only how often it holds where the other limits do."""
         among = self._failures_hold[: len(excess)]
         return float(self._failures_hold.mean() * (among & (excess <= 0).all(1)).sum() / max(among.sum(), 1))
 
-    def _is_enough(self, excess: np.ndarray) -> bool:
-        return (
-            self._share_met(excess) >= min(self.criteria.probability + self.margin, self._failures_hold.mean()) - 1e-12
-        )
+    def _is_enough(self, excess: np.ndarray, margin: float = 0.0) -> bool:
+        """The paths must show a `margin` above the probability asked."""
+        return self._share_met(excess) >= min(self.criteria.probability + margin, self._failures_hold.mean()) - 1e-12
 
     def least_speed(self) -> float | None:
         """The paths find it quickly, and the chain then has the last word."""
@@ -96,43 +98,43 @@ class Shortfall:
     def fewest_bugs(self, counted: np.ndarray) -> np.ndarray | None:
         """Their places among today's open bugs. `counted` says for each of those whether each limit counts it."""
         for margin in MARGINS:
-            if (bugs := replace(self, margin=margin)._fewest_on_the_paths(counted)) is None:
+            if (bugs := self._fewest_on_the_paths(counted, margin)) is None:
                 break
             if self.probability_if(deferred=np.isin(np.arange(len(counted)), bugs)) >= self.criteria.probability:
                 return bugs
         every = np.flatnonzero(counted.any(1))
         return every if self.probability_if(deferred=counted.any(1)) >= self.criteria.probability else None
 
-    def _fewest_on_the_paths(self, counted: np.ndarray) -> np.ndarray | None:
+    def _fewest_on_the_paths(self, counted: np.ndarray, margin: float) -> np.ndarray | None:
         assert self.predictive.repairs is not None
         if self.predictive.repairs.repair.crews:
-            return self._fewest_in_a_queue(counted)
-        excess, stays_open = self._excess(self.predictive)
+            return self._fewest_in_a_queue(counted, margin)
+        excess, stays_open = self._unchanged
 
         def relief(bugs: np.ndarray) -> np.ndarray:
             return (stays_open[:, bugs].astype(np.float32) @ counted[bugs].astype(np.float32)).astype(int)
 
-        if not self._is_enough(excess - relief(np.arange(len(counted)))):
+        if not self._is_enough(excess - relief(np.arange(len(counted))), margin):
             return None
         chosen, worth = list[int](), stays_open.mean(0)
-        while not self._is_enough(excess):
+        while not self._is_enough(excess, margin):
             gains = worth * (counted @ (excess > 0).mean(0))
             step = max(int(np.median(excess.max(1))) // GREEDY_STEP, 1)
             best = np.argsort(-gains, kind="stable")[: min(step, np.count_nonzero(gains))]
             excess, worth[best] = excess - relief(best), 0
             chosen += best.tolist()
         for bug in chosen[::-1]:
-            if self._is_enough(restored := excess + stays_open[:, [bug]] * counted[bug]):
+            if self._is_enough(restored := excess + stays_open[:, [bug]] * counted[bug], margin):
                 excess = restored
                 chosen.remove(bug)
         return np.array(chosen, int)
 
-    def _fewest_in_a_queue(self, counted: np.ndarray) -> np.ndarray | None:
+    def _fewest_in_a_queue(self, counted: np.ndarray, margin: float) -> np.ndarray | None:
         """A deferred bug also frees its crew, so each choice is simulated. Those that most limits count go first."""
         order = np.lexsort([-np.arange(len(counted)), -counted.sum(1)])
 
         def suffices(count: int) -> bool:
             deferred = np.isin(np.arange(order.size), order[:count])
-            return self._is_enough(self._excess(replace(self.predictive, deferred=deferred))[0])
+            return self._is_enough(self._excess(replace(self.predictive, deferred=deferred))[0], margin)
 
         return order[: bisect_left(range(order.size), True, key=suffices)] if suffices(order.size) else None

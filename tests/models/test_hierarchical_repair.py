@@ -53,9 +53,14 @@ def test_left_truncation_recovers_the_distribution():
     assert (np.abs(survival.mean(0) - truth.sf(times)) < 4 * survival.std(0)).all()
 
 
-@pytest.mark.parametrize("age", [0.0, 3.0])
-def test_a_ratio_multiplies_the_hazard_in_its_band(age):
-    baseline, draws, grid, times = srm.PhaseType.erlang(3, 1.0), 4000, np.linspace(0, 60, 600), np.arange(1, 20) / 2
+@pytest.mark.parametrize(("age", "until"), [(0.0, 9.5), (3.0, 9.5), (6.0, 0.25)])
+def test_a_ratio_multiplies_the_hazard_in_its_band(age, until):
+    baseline, draws, grid, times = (
+        srm.PhaseType.erlang(3, 1.0),
+        4000,
+        np.linspace(0, 60, 600),
+        np.arange(1, 20) / 19 * until,
+    )
     by_draw = [-baseline.logsf(grid), [-baseline.logsf(5), np.inf], [[0.4, 2]]]
     tables = (np.repeat([each], draws, axis=0).astype(kind) for each, kind in zip(by_draw, "ddf", strict=True))
     hazards, none = (
@@ -66,9 +71,11 @@ def test_a_ratio_multiplies_the_hazard_in_its_band(age):
     scenario = Scenario(
         np.array([0, 10.0]), none, repair, speeds, None, np.array([age]), None, hazards, np.zeros(1, int)
     )
-    young = (baseline.sf(np.minimum(age + times, 5)) / baseline.sf(age)) ** 0.4
-    exact = young * (baseline.sf(np.maximum(age + times, 5)) / baseline.sf(5)) ** 2
+    young = (baseline.sf(np.minimum(age + times, 5)) / baseline.sf(min(age, 5))) ** 0.4
+    exact = young * (baseline.sf(np.maximum(age + times, 5)) / baseline.sf(max(age, 5))) ** 2
     assert scenario.survival(times)[0, :, 0] == approx(exact, abs=1e-3)
+    mean_hazards = -np.diff(np.log(exact)) / np.diff(times)
+    assert mean_hazards.max() <= hazards.upper_bounds(scenario.open_bugs, scenario.ages)[0, 0] <= 2
     no_arrivals = Arrivals(np.zeros(0), np.zeros(draws + 1, int))
     closed_by = simulate_queue(scenario, no_arrivals, keys(np.random.default_rng(0), draws), times).closed_by
     assert_distributed_as(closed_by[:, 0], -np.diff(exact, prepend=1))

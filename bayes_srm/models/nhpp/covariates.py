@@ -23,6 +23,7 @@ from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.mean_value import MeanValueFunction
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import Parameter
+from bayes_srm.utils.arrays import running_total
 
 # Chosen by hand: one standard deviation seldom more than doubles the hazard.
 EFFECT = Prior("normal", 0.0, 0.5)  # on the log of the hazard, of one standard deviation more
@@ -64,7 +65,7 @@ def _multiplied(mean_value: MeanValueFunction, design: Design, plan: Mapping[str
         ahead = design.multipliers(p, plan) @ np.diff(design.ends, prepend=0)
         factors = np.column_stack([design.multipliers(p, {}), ahead])
         starts = np.insert(np.atleast_2d(mean_value.curve(NUMERIC, design.ends, p)[0]), 0, 0, axis=1)
-        reached = np.insert((np.diff(starts) * factors[:, :-1]).cumsum(1), 0, 0, axis=1)
+        reached = running_total(np.diff(starts) * factors[:, :-1])
         (hazard, log_slope), k = mean_value.curve(NUMERIC, u, p), np.searchsorted(design.ends, u, "right")
         return reached[:, k] + factors[:, k] * (hazard - starts[:, k]), log_slope + np.log(factors[:, k])
 

@@ -35,6 +35,7 @@ from bayes_srm.models.nhpp.observation import (
     observation_model_named,
 )
 from bayes_srm.models.parameters import EXPECTED_FAILURES, TOTAL_FAULTS, Parameter, Priors
+from bayes_srm.utils.arrays import running_total
 
 # Chosen by hand: six weekly steps cover the usual mission.
 NEAR_STEPS = 6  # today's verdict rests on these, so their bursts are drawn evenly
@@ -247,7 +248,7 @@ class NhppModel(GrowthModel):
         terms[:, -1] -= spent[:, -1]
         # As in the PyMC model, a replicate has as many failures, at times drawn from the curve.
         grid = np.union1d(np.geomspace(u[0] / 100, 1, 60), np.linspace(0, 1, 200))
-        heights = np.insert(self.mean_value.shares(grid, p).cumsum(1), 0, 0, axis=1) * np.ones((len(terms), 1))
+        heights = running_total(self.mean_value.shares(grid, p)) * np.ones((len(terms), 1))
         times = [np.interp(np.sort(rng.random(u.size)), normaliser, grid * log.end) for normaliser in heights]
         return Points(terms, np.array(times))
 
