@@ -2,9 +2,10 @@
 
 Each new bug is like an earlier one, and falls in its group. The probability that bug n is in group g is
 
-    sum_j w_j * sum_k Geometric(k | mean LAGS[j]) * [bug n - k is in g]  +  w_any * (share of g so far)  +  w_group / G
+    q = sum_j w_j * sum_k Geometric(k | mean LAGS[j]) * [bug n - k is in g]  +  w_any * (share of g so far)
 
-Short lags make bursts, long ones make the shares drift, and the last term lifts the rare ones among the G groups.
+Short lags make bursts, and long ones make the shares drift. Additive smoothing then gives each of the G groups half a
+bug more, as Jeffreys's prior does: (n * q + 1/2) / (n + G/2). So a rare group is never ruled out.
 
 The mixture weights w have a Dirichlet(1/2) prior, put on a grid of their stick-breaking fractions. The posterior on
 that grid is summed exactly, so nothing is sampled that could fail to converge.
@@ -27,13 +28,17 @@ JEFFREYS = 0.5
 # By component, the fractions that it may take of the weight that is left; ANY_BUG takes the rest. The grid is finer
 # where the data say more.
 FRACTIONS = {
-    ANY_GROUP: (0.0002, 0.001, 0.004, 0.015, 0.05, 0.15, 0.4),
     0: (0.01, 0.05, 0.1, 0.16, 0.24, 0.35, 0.5, 0.8),
     1: (0.02, 0.1, 0.22, 0.4, 0.75),
     2: (0.04, 0.2, 0.45, 0.85),
     3: (0.07, 0.4, 0.9),
     4: (0.15, 0.85),
 }
+
+
+def _smoothing(bugs: np.ndarray | int, groups: int) -> np.ndarray | float:
+    """The probability that the bug after so many falls in a group that is chosen evenly."""
+    return JEFFREYS * groups / (bugs + JEFFREYS * groups)
 
 
 def component_likelihoods(codes: np.ndarray, groups: int) -> np.ndarray:
@@ -47,14 +52,15 @@ def component_likelihoods(codes: np.ndarray, groups: int) -> np.ndarray:
     going_on = 1 - 1 / LAGS
     lagged = alike @ (going_on ** np.arange(LONGEST_LAG)[::-1, None] / LAGS)
     beyond = going_on ** np.minimum(bugs, LONGEST_LAG)[:, None]
-    return np.hstack([lagged + beyond * of_any, of_any, np.full((bugs.size, 1), 1 / groups)])
+    evenly = _smoothing(bugs[:, None], groups)
+    return (1 - evenly) * np.hstack([lagged + beyond * of_any, of_any]) + evenly / groups
 
 
 @cache
 def prior_grid() -> tuple[np.ndarray, np.ndarray]:
     """A row of mixture weights for each point, and the log of the prior probability of the cell around it."""
     places = np.indices([len(fractions) for fractions in FRACTIONS.values()]).reshape(len(FRACTIONS), -1)
-    weights, log_prior = np.zeros((places.shape[1], ANY_GROUP + 1)), np.zeros(places.shape[1])
+    weights, log_prior = np.zeros((places.shape[1], ANY_BUG + 1)), np.zeros(places.shape[1])
     for turn, (component, listed) in enumerate(FRACTIONS.items()):
         fractions, later_components = np.array(listed), len(FRACTIONS) - turn
         edges = np.concatenate([[0], (fractions[1:] + fractions[:-1]) / 2, [1]])
@@ -65,8 +71,8 @@ def prior_grid() -> tuple[np.ndarray, np.ndarray]:
 
 
 def draw_mixture_weights(codes: np.ndarray, groups: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Independent draws from the posterior, given the group of each bug so far."""
+    """Independent draws from the posterior, given the group of each bug so far. ANY_GROUP has the smoothing."""
     (weights, log_prior), likelihoods = prior_grid(), component_likelihoods(codes, groups)
-    blocks = np.array_split(weights, len(weights) // 500)  # to bound the memory
-    log_likelihood = np.concatenate([np.log(block @ likelihoods.T).sum(1) for block in blocks])
-    return weights[rng.choice(len(weights), count, p=softmax(log_prior + log_likelihood))]
+    posterior = softmax(log_prior + np.log(weights @ likelihoods.T).sum(1))
+    evenly = _smoothing(codes.size, groups)
+    return np.column_stack([(1 - evenly) * rng.choice(weights, count, p=posterior), np.full(count, evenly)])

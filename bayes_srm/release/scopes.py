@@ -12,7 +12,7 @@ from bayes_srm.io.words import quoted, some_of
 from bayes_srm.release.criteria import Criteria, Scope
 
 # To bound the cost of the fit. Beyond these, strata still have their own frailties.
-MOST_EFFECTS, MOST_GROUP_EFFECTS = 6, 3
+MOST_EFFECTS, MOST_GROUP_EFFECTS = 6, 5
 
 
 class OpenCount(NamedTuple):

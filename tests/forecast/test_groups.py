@@ -51,29 +51,46 @@ def test_the_likelihood_equals_the_sum_over_lags(codes):
         stats.geom(1 / mean).pmf(np.arange(alike.size) + 1) @ alike + stats.geom(1 / mean).sf(alike.size) * alike.mean()
         for mean in LAGS
     ]
-    assert component_likelihoods(np.array(codes), 4)[-1] == approx([*lagged, alike.mean(), 1 / 4])
+    smoothed = (alike.size * np.array([*lagged, alike.mean()]) + 1 / 2) / (alike.size + 4 / 2)
+    assert component_likelihoods(np.array(codes), 4)[-1] == approx(smoothed)
 
 
 def test_the_grid_posterior_agrees_with_the_dirichlet_mixture():
     """Against importance sampling from the continuous prior, on a bursty sequence."""
     rng = np.random.default_rng(0)
     codes = np.repeat(rng.choice(4, 40), rng.geometric(0.5, 40))
-    prior = rng.dirichlet(np.full(LAGS.size + 2, 0.5), 100_000)
+    prior = rng.dirichlet(np.full(LAGS.size + 1, 0.5), 100_000)
     reference = softmax(np.log(prior @ component_likelihoods(codes, 4).T).sum(1))
     mean = reference @ prior
     spread = np.sqrt(reference @ (prior - mean) ** 2)
     # The grid is a prior of its own, so it need only agree to well within what the data leave open.
-    assert (np.abs(draw_mixture_weights(codes, 4, 4000, rng).mean(0) - mean) < spread / 2).all()
+    drawn = draw_mixture_weights(codes, 4, 4000, rng).mean(0)[:-1]
+    assert (np.abs(drawn / drawn.sum() - mean) < spread / 2).all()
 
 
 def test_the_next_bug_is_simulated_by_the_distribution_that_was_fitted(export):
     log = srm.read(export, by="Component")
     paths, codes = groups.GroupPaths(log, 1), log.groups.codes
+    weights = paths._drawn[1].mean(0)[:-1]
     probabilities = [
-        component_likelihoods(np.append(codes, group), 2)[-1] @ paths._drawn[1].mean(0) for group in (0, 1)
+        component_likelihoods(np.append(codes, group), 2)[-1] @ weights / weights.sum() for group in (0, 1)
     ]
     assert_distributed_as(codes[paths.templates(np.ones(4000, int), slice(4000))], probabilities)
     assert probabilities[log.groups.names.index("Cloud")] > 0.4  # it has under a tenth of all bugs
+
+
+def test_a_rare_group_keeps_its_share():
+    """Simulated: short logs whose groups are independent draws. The forecast must not drift towards equal shares."""
+    rng, shares, errors = np.random.default_rng(0), [0.04, 0.04, 0.04, 0.08, 0.2, 0.6], []
+    for seed in range(30):
+        table = pd.DataFrame(
+            {"Created": pd.date_range("2024", periods=200), "P": rng.choice(list("abcdef"), 200, p=shares)}
+        )
+        log = srm.read(table, by="P")
+        is_rare = np.isin(log.groups.names, list("abc"))[log.groups.codes]
+        forecast = groups.GroupPaths(log, seed).among(np.full((400, 1), 50), is_rare).mean() / 50
+        errors.append(forecast - (is_rare.sum() + 3 / 2) / (200 + 6 / 2))  # the posterior mean of a steady share
+    assert np.mean(errors) == approx(0, abs=4 * stats.sem(errors))
 
 
 def test_groups_add_up_in_every_path(grouped):

@@ -40,11 +40,11 @@ from bayes_srm.models.repair.history import RepairHistory
 
 BANDS = 4
 BINS_IN_BAND = DURATION_BINS // BANDS
-# Chosen by hand: a priority seldom more than triples the hazard, and a stratum departs from that by about a third.
-EFFECT_SCALE, FRAILTY_PRECISION = 0.6, lognormal(8, 0.7)
-MOST_STRATA = (
-    30  # in the likelihood, to bound its cost. The smaller ones enter it as one, but keep their own frailties.
-)
+# Chosen by hand: blockers are often fixed three times as fast as the rest, and a stratum departs from its effects by
+# about a third. With half this scale, the top priorities of Hadoop and of the other trackers were forecast too slow.
+EFFECT_SCALE, FRAILTY_PRECISION = 1.2, lognormal(8, 0.7)
+# In the likelihood, to bound its cost. The smaller ones enter it as one, but keep their own frailties.
+MOST_STRATA = 30
 
 
 class LifeTable(NamedTuple):
