@@ -128,7 +128,8 @@ def repair_times(rng):
     opened = rng.uniform(-2, 6, bugs)
     closed = opened + [np.interp(rng.exponential(), hazards[stratum], ages, right=np.inf) for stratum in strata]
     history, strata = RepairHistory(opened[closed > 0], closed[closed > 0], 6), strata[closed > 0]
-    return truth, repair_time_problem(model, LifeTable.of(history, edges, strata, strata[:, None], np.inf)), dict
+    table = LifeTable.of(history, edges, strata, strata[:, None], np.inf)
+    return truth, repair_time_problem(model, table, [EFFECT_SCALE]), dict
 
 
 def stop_and_fix(part, rng):

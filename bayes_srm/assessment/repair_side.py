@@ -16,6 +16,7 @@ from bayes_srm.models.nhpp.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.models.parameters import Priors
 from bayes_srm.models.repair.crews import parse_crews
 from bayes_srm.models.repair.durations import DurationFit, fit_durations
+from bayes_srm.models.repair.hierarchical import Effects
 from bayes_srm.models.repair.model import (
     Repair,
     RepairTime,
@@ -25,7 +26,7 @@ from bayes_srm.models.repair.model import (
     stated_repair,
 )
 from bayes_srm.models.repair.stop_and_fix import check_alternates, detection_log
-from bayes_srm.release.scopes import repair_features
+from bayes_srm.release.scopes import repair_effects
 from bayes_srm.utils.randomness import generator
 
 DETECTIONS = ("growth", "renewal", JELINSKI_MORANDA.name)
@@ -77,8 +78,8 @@ def fit_repair_side(
         )
         options = replace(options, crews=1)
     # A renewal stream goes through a chain of phases, which can have only one distribution of repair times.
-    features = None if options.detections == "renewal" else repair_features(question.criteria, log)
-    repair = _repair(log, options, features, seed, sampling)
+    effects = None if options.detections == "renewal" else repair_effects(question.criteria, log)
+    repair = _repair(log, options, effects, seed, sampling)
     if repair is None or options.detections == "growth":
         return RepairSide(repair, None, notes)
     return RepairSide(repair, _fit_detections(log, options.detections, generator(seed, "detections"), sampling), notes)
@@ -95,7 +96,7 @@ def _fit_stop_and_fix(log: FailureLog, detections: str, seed: int, sampling: Sam
 
 
 def _repair(
-    log: FailureLog, options: RepairOptions, features: np.ndarray | None, seed: int, sampling: Sampling
+    log: FailureLog, options: RepairOptions, effects: Effects | None, seed: int, sampling: Sampling
 ) -> Repair | None:
     if options.repair_time is not None:
         crews = parse_crews(1 if options.crews is None else options.crews)
@@ -107,7 +108,7 @@ def _repair(
             raise InputError(f"{log.source}: records no fixes, so `crews` needs `repair_time` and `open_bugs`.")
         return None
     crews = parse_crews(options.crews)
-    repair = fit_repair(log, crews, generator(seed, "repair fit"), sampling, None if crews else features)
+    repair = fit_repair(log, crews, generator(seed, "repair fit"), sampling, None if crews else effects)
     return repair or stalled_repair(log)
 
 

@@ -6,8 +6,7 @@ first of those, releases cannot be compared, and one that is past its peak looks
 
 import numpy as np
 
-# In days. Of four rules that were tried, this one forecast the versions of Hadoop and Storm best. docs/accuracy.md has
-# the score on Titanium, which had no part in the choice.
+# In days. This rule forecast the versions of Hadoop and Storm better than the fifth bug or a Poisson change point did.
 WINDOW, FEWEST_BUGS, SHARE_OF_PEAK = 56, 5, 0.1
 SHORTEST_FIT = 42  # chosen by hand: a burst of the last few days must not become the whole release
 

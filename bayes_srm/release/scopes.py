@@ -8,7 +8,9 @@ from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, setting
 from bayes_srm.io.conditions import Condition, Match
 from bayes_srm.io.log import FailureLog
+from bayes_srm.io.priorities import is_level
 from bayes_srm.io.words import quoted, some_of
+from bayes_srm.models.repair.hierarchical import EFFECT_SCALE, PRIORITY_SCALE, RELEASE_SCALE, Effects
 from bayes_srm.release.criteria import Criteria, Scope
 
 # To bound the cost of the fit. Beyond these, strata still have their own frailties.
@@ -36,10 +38,10 @@ def members(criteria: Criteria, log: FailureLog, least: Match = Match.YES) -> di
     return {scope: bugs.match(scope.conditions(log))[bugs.in_log] >= least for scope in scopes} if bugs else {}
 
 
-def repair_features(criteria: Criteria, log: FailureLog) -> np.ndarray | None:
+def repair_effects(criteria: Criteria, log: FailureLog) -> Effects | None:
     """What may speed or slow a bug's repair: the filters, each condition of a limit, and the largest groups.
 
-    It has a row for each bug of the tracker, so that what holds of blockers is learnt from other releases' too.
+    They cover every bug of the tracker, so that what holds of blockers is learnt from other releases' too.
     """
     if (bugs := log.bugs) is None:
         return None
@@ -47,9 +49,21 @@ def repair_features(criteria: Criteria, log: FailureLog) -> np.ndarray | None:
     if log.groups:  # the largest of all is the reference
         largest = np.argsort(-np.bincount(log.groups.codes), kind="stable")[1 : MOST_GROUP_EFFECTS + 1]
         conditions += [Condition(log.groups.header, "=", (log.groups.names[code],)) for code in largest]
-    columns = [bugs.selected == Match.YES, *(bugs.match_alone(each) == Match.YES for each in conditions)]
-    distinct = {column.tobytes(): column for column in columns if 0 < column.sum() < column.size}
-    return np.array(list(distinct.values())[:MOST_EFFECTS], bool).reshape(-1, bugs.size).T
+    found = [(bugs.selected == Match.YES, _scale_of_filters(log))]
+    found += [(bugs.match_alone(each) == Match.YES, _scale_of(each)) for each in conditions]
+    distinct = {column.tobytes(): (column, scale) for column, scale in found if 0 < column.sum() < column.size}
+    kept = list(distinct.values())[:MOST_EFFECTS]
+    features = np.array([column for column, _ in kept], bool).reshape(-1, bugs.size).T
+    return Effects(features, [scale for _, scale in kept])
+
+
+def _scale_of(condition: Condition) -> float:
+    return PRIORITY_SCALE if all(map(is_level, condition.values)) else EFFECT_SCALE
+
+
+def _scale_of_filters(log: FailureLog) -> float:
+    """Without `where`, only `release` sets some of a tracker's bugs apart."""
+    return EFFECT_SCALE if any(each.startswith("`where") for each in log.filters or ()) else RELEASE_SCALE
 
 
 def count_open(scope: Scope, log: FailureLog) -> OpenCount:

@@ -17,6 +17,8 @@ from bayes_srm.models.repair.durations import DurationModel
 from bayes_srm.models.repair.hierarchical import LifeTable, _log_frailty_term, fit_repair_times
 from bayes_srm.models.repair.history import RepairHistory
 from bayes_srm.phasetype.batch import PhaseBatch
+from bayes_srm.release.criteria import Criteria
+from bayes_srm.release.scopes import repair_effects
 from bayes_srm.utils.random_streams import keys
 
 
@@ -79,6 +81,24 @@ def test_a_ratio_multiplies_the_hazard_in_its_band(age, until):
     no_arrivals = Arrivals(np.zeros(0), np.zeros(draws + 1, int))
     closed_by = simulate_queue(scenario, no_arrivals, keys(np.random.default_rng(0), draws), times).closed_by
     assert_distributed_as(closed_by[:, 0], -np.diff(exact, prepend=1))
+
+
+@pytest.mark.parametrize(
+    ("options", "scales"),
+    [
+        ({"release": "Version=2.0"}, [0.25, 1.2, 0.6]),
+        ({"release": "Version=2.0", "where": ["Component=ui"]}, [0.6, 1.2, 0.6]),
+        ({}, [1.2, 0.6]),
+    ],
+)
+def test_the_prior_of_an_effect_suits_its_kind(options, scales):
+    rng = np.random.default_rng(0)
+    values = {"Version": ["1.0", "2.0"], "Priority": ["Blocker", "Major"], "Component": ["ui", "db"]}
+    table = pd.DataFrame({name: rng.choice(each, 80) for name, each in values.items()})
+    created = pd.date_range("2024-01-01", periods=80)
+    log = srm.read(table.assign(Created=created, Resolved=created + pd.Timedelta(days=3)), **options)
+    criteria = Criteria.of({"groups": [{"where": ["Priority=Blocker", "Component=ui"], "max_open": 0}]})
+    assert repair_effects(criteria, log).scales == scales
 
 
 def test_a_young_release_learns_from_the_trackers_other_blockers():

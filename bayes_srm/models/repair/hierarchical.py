@@ -5,7 +5,7 @@ It is fitted to every bug of the tracker, whatever the question selects. A bug o
     h(a) = h0(a) * exp(effect' x_s) * u[s, band(a)]
 
 h0 is the hazard of a phase-type distribution in canonical form. x_s has an indicator for the release, for each
-condition that a limit names and for the largest groups, and each `effect` has the prior Normal(0, EFFECT_SCALE). A
+condition that a limit names and for the largest groups, and each `effect` has a normal prior about 0. A
 stratum is the bugs that share all those and their group. Its frailties u, one for each of four bands of age, are
 Gamma(frailty_precision, frailty_precision), which pools them towards the tracker's hazard.
 
@@ -24,6 +24,7 @@ Friedman, M. (1982). Piecewise exponential models for survival data with covaria
 467-485.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from types import ModuleType
 from typing import NamedTuple
@@ -40,11 +41,17 @@ from bayes_srm.models.repair.history import RepairHistory
 
 BANDS = 4
 BINS_IN_BAND = DURATION_BINS // BANDS
-# Chosen by hand: blockers are often fixed three times as fast as the rest, and a stratum departs from its effects by
-# about a third. With half this scale, the top priorities of Hadoop and of the other trackers were forecast too slow.
-EFFECT_SCALE, FRAILTY_PRECISION = 1.2, lognormal(8, 0.7)
+# The standard deviations of the effects' priors. Blockers are often fixed three times as fast as the rest, but one
+# version is much like the next. Each of those two did best on Hadoop, of three tried. The last was chosen by hand.
+PRIORITY_SCALE, RELEASE_SCALE, EFFECT_SCALE = 1.2, 0.25, 0.6
+FRAILTY_PRECISION = lognormal(8, 0.7)  # chosen by hand: a stratum departs from its effects by about a third
 # In the likelihood, to bound its cost. The smaller ones enter it as one, but keep their own frailties.
 MOST_STRATA = 30
+
+
+class Effects(NamedTuple):
+    features: np.ndarray  # x, with a row for each bug of the tracker
+    scales: Sequence[float]  # the standard deviation of each effect's prior
 
 
 class LifeTable(NamedTuple):
@@ -99,12 +106,13 @@ def _log_frailty_term(xp: Maths, fixes: Tensor, cumulative_hazard: Tensor, preci
     return rising - (precision + fixes) * xp.log1p(cumulative_hazard / precision)
 
 
-def repair_time_problem(model: DurationModel, table: LifeTable) -> Problem:
+def repair_time_problem(model: DurationModel, table: LifeTable, scales: Sequence[float]) -> Problem:
     table = table.merged(MOST_STRATA)
     features, has_strata = range(table.features.shape[1]), len(table.fixes) > 1
     data = {"edges": table.edges / model.scale, "fixes": table.fixes.sum(0)}
     if has_strata:
         data |= {f"feature_{j}": table.features[:, j] for j in features}
+        data |= {f"scale_{j}": np.array(scales[j]) for j in features}
         data |= {f"exposure_{band}": table.exposure[:, _bins_of(band)] for band in range(BANDS)}
         data |= {f"fixes_{band}": table.fixes[:, _bins_of(band)].sum(1) for band in range(BANDS)}
     else:
@@ -118,7 +126,7 @@ def repair_time_problem(model: DurationModel, table: LifeTable) -> Problem:
         if not has_strata:
             pm.Potential("time_at_risk", -data.exposure * bin_hazards)
             return
-        effects = [Prior("normal", 0, EFFECT_SCALE).variable(pm, f"effect_{j}") for j in features]
+        effects = [Prior("normal", 0, getattr(data, f"scale_{j}")).variable(pm, f"effect_{j}") for j in features]
         precision = FRAILTY_PRECISION.variable(pm, "frailty_precision")
         log_ratios = sum(effect * getattr(data, f"feature_{j}") for j, effect in enumerate(effects))
         ratios = xp.exp(log_ratios) if effects else 1.0
@@ -133,13 +141,13 @@ def repair_time_problem(model: DurationModel, table: LifeTable) -> Problem:
 
 
 def fit_repair_times(
-    model: DurationModel, table: LifeTable, rng: np.random.Generator, sampling: Sampling
+    model: DurationModel, table: LifeTable, rng: np.random.Generator, sampling: Sampling, scales: Sequence[float] = ()
 ) -> DurationFit:
     def judged_on(variables: Draws) -> list[np.ndarray]:
         others = [values for name, values in variables.items() if name not in model.priors]
         return [*model.survival_curves(variables, table.edges), *others]
 
-    return DurationFit(model, sample(repair_time_problem(model, table), rng, sampling, judged_on))
+    return DurationFit(model, sample(repair_time_problem(model, table, scales), rng, sampling, judged_on))
 
 
 def draw_hazard_ratios(

@@ -18,7 +18,14 @@ from bayes_srm.models.repair.approximation import as_phase_type
 from bayes_srm.models.repair.crew_rate import CrewRate, fit_crew_rate
 from bayes_srm.models.repair.crews import CrewCount, check_size
 from bayes_srm.models.repair.durations import DurationFit, DurationModel, fit_durations, mean_duration
-from bayes_srm.models.repair.hierarchical import BANDS, LifeTable, band_ends, draw_hazard_ratios, fit_repair_times
+from bayes_srm.models.repair.hierarchical import (
+    BANDS,
+    Effects,
+    LifeTable,
+    band_ends,
+    draw_hazard_ratios,
+    fit_repair_times,
+)
 from bayes_srm.models.repair.history import RepairHistory
 from bayes_srm.models.repair.weekly_rate import WeeklyRate, fit_weekly_rate
 from bayes_srm.phasetype.batch import PhaseBatch
@@ -121,14 +128,14 @@ def fit_repair(
     crews: CrewCount,
     rng: np.random.Generator,
     sampling: Sampling = Sampling(),
-    features: np.ndarray | None = None,
+    effects: Effects | None = None,
     stop_and_fix: bool = False,
 ) -> Repair | None:
-    """None if there is no repair to learn from. With `features`, even with no columns, the log's groups are strata."""
+    """None if there is no repair to learn from. With `effects`, even if they are empty, the log's groups are strata."""
     history = RepairHistory.of(log)
     check_size(history.is_open.sum())
     if crews is None:
-        return _fit_unlimited(log, history.ages(None), features, rng, replace(sampling, draws=REPAIR_DRAWS))
+        return _fit_unlimited(log, history.ages(None), effects, rng, replace(sampling, draws=REPAIR_DRAWS))
     durations, censored = history.repair_times(crews)
     if censored.all() or not durations.any():
         return None
@@ -141,7 +148,7 @@ def fit_repair(
 
 
 def _fit_unlimited(
-    log: FailureLog, ages: np.ndarray, features: np.ndarray | None, rng: np.random.Generator, sampling: Sampling
+    log: FailureLog, ages: np.ndarray, effects: Effects | None, rng: np.random.Generator, sampling: Sampling
 ) -> Repair | None:
     history, rows = RepairHistory.of_tracker(log)
     durations, censored = history.repair_times(None)
@@ -150,8 +157,9 @@ def _fit_unlimited(
     mean = mean_duration(durations - history.entry_ages, censored)
     resolution = np.clip(np.median(durations[~censored]) / 4, mean / 3000, mean / 10)
     model = DurationModel(_phases_for(censored, FIXES_FOR_TAIL_PHASES), mean, float(resolution), long_tailed=True)
+    features, scales = effects or (None, ())
     table, strata = life_table(log, model, features)
-    times, varying_rate = fit_repair_times(model, table, rng, sampling), None
+    times, varying_rate = fit_repair_times(model, table, rng, sampling, scales), None
     if history.fixes.size >= FIXES_FOR_VARYING_RATE:
         parameters, ratios = times.posterior.spread(50, rng), np.ones((1, BANDS))
         if len(table.fixes) > 1:
