@@ -42,5 +42,11 @@ for name, end in pd.read_csv(corpus / "trackers.csv")[["name", "end"]].to_numpy(
                 ("open", "pooled"): grade(still_open[:, pooled.log.groups.named(group).argmax()], left),
                 ("open", "alone"): grade(alone.backlog.paths.open[:, -1], left),
             }
-            rows += [{"bugs": bugs, "fit": fit, **graded} for (bugs, fit), graded in forecasts.items()]
-print(scores(pd.DataFrame(rows), ["bugs", "fit"]).round(3).to_string())
+            rows += [{"tracker": name, "bugs": bugs, "fit": fit, **graded} for (bugs, fit), graded in forecasts.items()]
+table = pd.DataFrame(rows)
+print(scores(table, ["bugs", "fit"]).round(3).to_string())
+for bugs, own in table.groupby("bugs"):
+    errors = own.pivot_table("log_crps", "tracker", "fit", "sum")
+    ratio = errors["pooled"].sum() / errors["alone"].sum()
+    standard_error = (errors["pooled"] - ratio * errors["alone"]).sem() / errors["alone"].mean()
+    print(f"{bugs}: {ratio:.3f} of the error alone, with a standard error of {standard_error:.3f} between trackers")

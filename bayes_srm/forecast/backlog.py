@@ -121,7 +121,11 @@ class Backlog(WithoutCaches):
     def _transient(self, times: np.ndarray) -> TransientDistribution:
         if self.draws < FEWEST_DRAWS:
             return simulate_transient(self._scenario, times, generator(self.repairs.seed, "replicates"))
-        return solve_transient(self._scenario_at(times), times)
+        scenario = self._scenario_at(times)
+        if not scenario.crews:  # the decision does not read these values, so a vast backlog's bands can have fewer
+            kept = KEPT_VALUES // (times.size * (largest_count(scenario) + 1))
+            scenario = scenario.of_draws(slice(max(kept, BAND_DRAWS)))
+        return solve_transient(scenario, times)
 
     def _scenario_at(self, times: np.ndarray) -> Scenario:
         """The closed form can have a step for each time. The chain would pay for each with a restart."""

@@ -15,6 +15,7 @@ PERIODS = 40  # fine enough that grouping hardly changes the test of the second 
 
 def laplace(log: FailureLog) -> float | None:
     """Standard normal under a constant rate, negative under growth; None where the log cannot tell."""
+    log = log.since_onset()
     if log.counts is None:
         # A failure that ends the observation is not free to fall anywhere in it.
         stopped_by_failure = log.times.size > 0 and log.times[-1] * SLACK >= log.end
@@ -31,8 +32,7 @@ def laplace(log: FailureLog) -> float | None:
 
 def is_slowing(log: FailureLog) -> bool:
     """By a one-sided test of the whole log or of its second half, where a slow start can hide nothing."""
-    log = log.since_onset()
-    grouped = log.on_effort_clock().grouped(PERIODS)
+    grouped = log.since_onset().on_effort_clock().grouped(PERIODS)
     half = grouped.times.size // 2
     statistics = [laplace(log)]
     if half and grouped.counts is not None:

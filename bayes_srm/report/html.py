@@ -95,6 +95,7 @@ def write_summary(result: Assessment, summary: Assessed, path: PathLike) -> None
         summary=summary,
         provenance=result.provenance,
         controls=controls(result, summary),
+        band_draws=result.backlog and len(result.backlog.outlook.values),
         scoped_limit=scoped and verdict.subject(summary["release"]["limits"][scoped], summary),
         numbers=result.open_bugs().index if result.lists_open_bugs else (),
     )

@@ -11,6 +11,7 @@ from pytest import approx
 
 import bayes_srm as srm
 from bayes_srm.io.onset import SHORTEST_FIT, find_onset
+from bayes_srm.io.trend import laplace
 from bayes_srm.report.assessment_summary import summarise
 
 START, END = pd.Timestamp("2022-01-03"), 980
@@ -58,6 +59,7 @@ def test_stragglers_are_counted_but_do_not_move_the_forecast():
     assert with_them.log.failures == without.log.failures + 2
     assert "Only 2 of the release's bugs came before 2024-03-13" in " ".join(with_them.log.notes)
     assert with_them.fits[0].log.times == approx(without.fits[0].log.times)
+    assert laplace(with_them.log) == approx(laplace(without.log))
     ours, theirs = with_them.new_failures(), without.new_failures()
     # Each of the fits behind a mean has its own error, which at most doubles the variance of the paths'.
     assert ours.mean() == approx(theirs.mean(), abs=4 * np.sqrt(2 * (ours.var() + theirs.var()) / ours.size))
