@@ -24,6 +24,7 @@ from bayes_srm.io.working_days import WorkingDays
 
 _SECOND = 1 / DAY
 FEWEST_BUGS = 5  # of an earlier release
+LATE_START = 0.2  # chosen by hand: stragglers that take up this share of the time deserve a warning
 BEFORE_START, AFTER_END = "before --start", "after --end"  # released keys of `left_out`
 
 
@@ -46,10 +47,8 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
         arrays = _cut_events(line, table, start, end)
     onset = 0.0
     if line.reports is not None and options.start is None:
-        if options.release:
-            onset = _onset_of_release(line, table, arrays["times"], end)
-        else:
-            _warn_of_stragglers(line, table, arrays["times"])
+        onset = find_onset(arrays["times"], end) if options.release else 0.0
+        _tell_of_stragglers(line, table, arrays["times"], onset)
     later = line.times > end * SLACK
     if count := int(line.tallies["counts"][later].sum() if line.tallies else later.sum()):
         table.doubt("cut off", last=line.shown(end), count=count)
@@ -198,23 +197,22 @@ def _left_truncated(table: Table, opened: np.ndarray, closed: np.ndarray) -> np.
     return np.column_stack([opened, closed])
 
 
-def _onset_of_release(line: Timeline, table: Table, times: np.ndarray, end: float) -> float:
-    if onset := find_onset(times, end):
-        table.notes.append(
+def _tell_of_stragglers(line: Timeline, table: Table, times: np.ndarray, onset: float) -> None:
+    """A few old bugs, moved into a version or a project, put its start long before the work began."""
+    if onset:
+        is_late = onset > LATE_START * times[-1]
+        (table.warnings if is_late else table.notes).append(
             f"Only {(times < onset).sum():,} of the release's bugs came before {line.shown(onset)}. They are counted, "
             "but the trend is fitted from that day on. Give `start` to choose another."
         )
-    return onset
-
-
-def _warn_of_stragglers(line: Timeline, table: Table, times: np.ndarray) -> None:
-    """A few old bugs, moved into a version or a project, put its start long before the work began."""
+        if is_late:
+            return
     few = np.arange(1, max(1, times.size // 20) + 1)
     if times.size < 20 or times[-1] == 0:
         return
     # The stragglers are those whose removal shortens the window most for the bugs that it costs.
     count = int(few[np.argmax(times[few] / times[-1] - 3 * few / times.size)])
-    if times[count] > 0.2 * times[-1]:
+    if times[count] > LATE_START * times[-1]:
         table.warnings.append(
             f"The first {times[count]:,.0f} days hold only {count:,} of the {times.size:,} bugs. "
             f"If testing began later, give `start='{line.shown(times[count])}'`."

@@ -57,7 +57,7 @@ def test_an_onset_leaves_bugs_and_time_to_fit(times):
 def test_stragglers_are_counted_but_do_not_move_the_forecast():
     with_them, without = (srm.assess(read(each), horizon=60, seed=1) for each in (True, False))
     assert with_them.log.failures == without.log.failures + 2
-    assert "Only 2 of the release's bugs came before 2024-03-13" in " ".join(with_them.log.notes)
+    assert "Only 2 of the release's bugs came before 2024-03-13" in with_them.log.warnings[0]
     assert with_them.fits[0].log.times == approx(without.fits[0].log.times)
     assert laplace(with_them.log) == approx(laplace(without.log))
     ours, theirs = with_them.new_failures(), without.new_failures()

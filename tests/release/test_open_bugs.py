@@ -170,9 +170,9 @@ def test_nothing_beyond_a_year_gets_a_figure():
     opened = pd.Timestamp("2018-01-01") + pd.to_timedelta(np.sort(2000 * rng.random(900) ** 1.3), "D").round("min")
     closed = opened + pd.to_timedelta(rng.exponential(700, 900), "D").round("min")
     log = srm.read(pd.DataFrame({"Created": opened, "Resolved": closed.where(closed < opened.max())}))
-    result = srm.assess(log, criteria={"max_open": 120}, models="goel-okumoto", seed=1)
+    result = srm.assess(log, criteria={"max_open": 170}, models="goel-okumoto", seed=1)
     assert result.criteria.search == 365
-    for asked in (result, result.ask(criteria={"max_open": 120, "search": 5000, "planned": 900})):
+    for asked in (result, result.ask(criteria={"max_open": 170, "search": 5000, "planned": 900})):
         summary = summarise(asked)
         said = in_words(asked)
         assert re.match("Not ready to ship today.*It is likely to take more than a year", said) and "no figure" in said
@@ -184,4 +184,5 @@ def test_nothing_beyond_a_year_gets_a_figure():
         figures = [int(days.replace(",", "")) for days in re.findall(r"(?<![.\d])([\d,]+)\)? days", said)]
         assert max(figures, default=0) <= 365, said
         assert summary["forecast"]["remaining_faults"]["median"] > 0
+    # The chance is under 1% within a year, and near 80% within the search.
     assert 365 < summary["release"]["first_pass"]["median"] < 5000
