@@ -42,6 +42,10 @@ KEPT_VALUES, SCOPED_VALUES = 25_000_000, 60_000_000  # of draws by times by bugs
 CLEARING_SPANS = 20
 
 
+def _values_of_a_draw(scenario: Scenario, times: np.ndarray) -> int:
+    return times.size * (largest_count(scenario) + 1)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Backlog(WithoutCaches):
     """Times are counted from the end of the observation."""
@@ -92,7 +96,7 @@ class Backlog(WithoutCaches):
     @cached_property
     def draws(self) -> int:
         """How many the chain solves, for the bands and for the decision alike."""
-        values_each = self.times.size * (largest_count(self._scenario) + 1)
+        values_each = _values_of_a_draw(self._scenario, self.times)
         kept = min(max(KEPT_VALUES // values_each, FEWEST_PATHS), MAX_VALUES // values_each)
         draws = min(affordable_draws(self._scenario), kept)
         return draws if draws >= ENOUGH_DRAWS or not self._scenario.crews else min(draws, BAND_DRAWS)
@@ -123,7 +127,7 @@ class Backlog(WithoutCaches):
             return simulate_transient(self._scenario, times, generator(self.repairs.seed, "replicates"))
         scenario = self._scenario_at(times)
         if not scenario.crews:  # the decision does not read these values, so a vast backlog's bands can have fewer
-            kept = KEPT_VALUES // (times.size * (largest_count(scenario) + 1))
+            kept = KEPT_VALUES // _values_of_a_draw(scenario, times)
             scenario = scenario.of_draws(slice(max(kept, BAND_DRAWS)))
         return solve_transient(scenario, times)
 

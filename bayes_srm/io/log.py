@@ -59,8 +59,8 @@ class FailureLog:
         What the reader learnt.
     filters, working, last_date
         How it was told to read.
-    onset : float
-        Of a release: `assess` fits its growth curves to what came from then on.
+    onset
+        Set by the reader for a `release`: `assess` fits its growth curves to what came from then on.
 
     Examples
     --------
