@@ -6,6 +6,7 @@ python benchmarks/against_release.py COMMIT [HADOOP_EXPORT]
 import subprocess
 import sys
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from processes import run
@@ -14,13 +15,19 @@ ROOT = Path(__file__).resolve().parents[1]
 ROUNDS = 5  # the fastest of each side counts, since a shared machine only ever slows a run
 commit, *exports = sys.argv[1:]
 WARM = {"warm SYS1": ["example:sys1"]}
+README = ["--max-open", 10, "--probability", 0.8, "--report", "report.html"]
 if exports:
-    WARM["warm Hadoop"] = [exports[0], "--max-open", 700, "--max-failures", 40, "--mission", "30d"]
+    WARM["warm Hadoop"] = [Path(exports[0]).resolve(), "--max-open", 700, "--max-failures", 40, "--mission", "30d"]
+
+
+def command(tree, caches, *words):
+    settings = {"BAYES_SRM_CACHE": caches, "NUMBA_CACHE_DIR": caches, "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
+    return run(sys.executable, "-P", "-m", "bayes_srm", *words, PYTHONPATH=str(tree), **settings)
 
 
 def assess(tree, caches, words):
-    settings = {"BAYES_SRM_CACHE": caches, "NUMBA_CACHE_DIR": caches, "PYTENSOR_FLAGS": f"base_compiledir={caches}"}
-    return run(sys.executable, "-P", "-m", "bayes_srm", "assess", *words, "--seed", 1, PYTHONPATH=str(tree), **settings)
+    with chdir(caches):
+        return command(tree, caches, "assess", *words, "--seed", 1)
 
 
 def show(name, then, now):
@@ -35,7 +42,10 @@ with tempfile.TemporaryDirectory() as earlier, tempfile.TemporaryDirectory() as 
     archive = subprocess.run(["git", "-C", ROOT, "archive", commit, "bayes_srm"], check=True, capture_output=True)
     subprocess.run(["tar", "-x", "-C", earlier], input=archive.stdout, check=True)
     sides = [(earlier, a), (ROOT, b)]
-    show("first run of example:tracker", *(assess(*side, ["example:tracker"]) for side in sides))
-    for name, words in WARM.items():
+    for tree, caches in sides:
+        with chdir(caches):
+            command(tree, caches, "init", "example:release")
+    show("first run of the README", *(assess(*side, README) for side in sides))
+    for name, words in ({"warm README": README} | WARM).items():
         rounds = [[assess(*side, words) for side in sides] for _ in range(ROUNDS)]  # the first warms the caches
         show(name, *map(min, zip(*rounds[1:], strict=True)))

@@ -16,17 +16,29 @@ from pathlib import Path
 
 import numpy as np
 from scipy import stats
+from scipy.special import softmax
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
+from bayes_srm.forecast.endgame import draw_days
 from bayes_srm.inference.density import Settings
 from bayes_srm.inference.maths import Named
 from bayes_srm.inference.mle import posterior_mode
 from bayes_srm.inference.state_space import Series
 from bayes_srm.models.catalogue import MODELS, model_named
-from bayes_srm.models.endgame.counts import AGES, STAGE_OF_BAND, ReleaseCounts
+from bayes_srm.models.endgame.counts import AGES, BAND_ENDS, LifeTables
+from bayes_srm.models.endgame.fit import WEEK_OF_DAY
 from bayes_srm.models.endgame.prior import learnt_prior
-from bayes_srm.models.endgame.rates import BAND_WEEKS, DEGREES_OF_FREEDOM, endgame_problem, log_ratios
+from bayes_srm.models.endgame.rates import (
+    BAND_WEEKS,
+    BLOCK_WEEKS,
+    BLOCKS,
+    DEGREES_OF_FREEDOM,
+    endgame_problem,
+    log_ratios,
+    weeks_left_log_likelihood,
+)
+from bayes_srm.models.endgame.time_left import DAYS_LEFT, SLIP_FREEDOM, Cadence, Slips, TimeLeft, plan_likelihood
 from bayes_srm.models.inter_failure import InterFailureModel
 from bayes_srm.models.nhpp.calendar import bin_ends, on_calendar
 from bayes_srm.models.parameters import Priors
@@ -136,28 +148,68 @@ def repair_times(rng):
 
 
 def endgame(rng):
-    """Four releases with fixed exposures. Of each vector the first and the last element are ranked."""
-    prior = learnt_prior().rates
-    strength = rng.normal(1, prior.strength_scale)
-    truth = {"level": rng.normal(0, prior.level_scale), "strength": strength}
-    centre = prior.log_rate + truth["level"] + (strength - 1) * (prior.log_rate - prior.log_rate.mean(0))
+    """Four earlier releases with their sweeps, and a fifth with its last weeks, its plan and its shipping date.
+
+    The exposures are fixed. Of each vector the first and the last element are ranked.
+    """
+    prior, times = learnt_prior()
+
+    def student(centre, scale):
+        return centre + scale * rng.standard_t(DEGREES_OF_FREEDOM, np.shape(scale))
+
+    truth = {"level": student(0, prior.level_scale), "strength": student(1, prior.strength_scale)}
+    centre = prior.log_rate + truth["level"] + (truth["strength"] - 1) * (prior.log_rate - prior.log_rate.mean(0))
     truth["log_rate"] = rng.normal(centre, prior.log_rate_scale)
-    truth["effect"] = prior.effect + prior.effect_scale * rng.standard_t(DEGREES_OF_FREEDOM, prior.effect.shape)
-    variances = rng.lognormal(prior.log_variance, prior.variance_scale)
-    truth |= {"release_variance": variances[:2], "weekly_variance": variances[2]}
-    variance = variances[STAGE_OF_BAND] + variances[2] / BAND_WEEKS[:, None]
-    rates = np.exp(truth["log_rate"]) * rng.gamma(1 / variance, variance, (4, *variance.shape))
+    truth["effect"] = student(prior.effect, prior.effect_scale)
+    of_release, of_week = rng.lognormal(prior.log_variance, prior.variance_scale)
+    truth |= {"release_variance": of_release, "weekly_variance": of_week}
+    truth["sweep_log_odds"] = student(prior.sweep_log_odds, prior.sweep_scale)
+    truth["sweep_concentration"] = np.array(rng.lognormal(*prior.sweep_concentration))
+    truth["frailty_innovation"] = rng.standard_normal((BLOCKS, 2))
+
     features = np.array([[False, False], [True, False], [False, True]])
+    ratios = np.exp(log_ratios(truth["effect"][None], features)[0])
+    variance = of_release + of_week / BAND_WEEKS[:, None]
+    rates = np.exp(truth["log_rate"]) * rng.gamma(1 / variance, variance, (4, *variance.shape))
     exposure = rng.gamma(2, 1, (4, BAND_WEEKS.size, len(features), AGES))
-    ratios = np.exp(log_ratios(truth["effect"][None], features)[0].clip(max=15))
-    exits = rng.poisson(exposure[..., None] * ratios * rates[:, :, None, None, :2])
     usual = np.full(rates.shape[:2], 5.0)
-    counts = ReleaseCounts(exits, exposure, rng.poisson(usual * rates[..., 2]), usual)
+
+    odds = np.column_stack([np.exp(truth["sweep_log_odds"] + features @ truth["effect"][AGES - 1 :]), np.ones(3)])
+    weights = truth["sweep_concentration"] * odds / odds.sum(1, keepdims=True)
+    sweeps = np.array([[rng.multinomial(8, rng.dirichlet(each + 1e-12)) for each in weights] for _ in range(4)])
+
+    days_prior = TimeLeft(times, np.log(60), Cadence(np.zeros(0), 0, 1)).probabilities()
+    day = rng.choice(DAYS_LEFT.size, p=days_prior)
+    intercept, slope, deviation = times.slip
+    planned = DAYS_LEFT[day] ** (1 - slope) * np.exp(deviation * rng.standard_t(SLIP_FREEDOM) - intercept)
+    standard = truth["frailty_innovation"].copy()
+    for block in range(1, BLOCKS):
+        standard[block] = prior.persistence * standard[block - 1] + np.sqrt(1 - prior.persistence**2) * standard[block]
+    frailty = np.exp(standard * np.sqrt(of_release[:2]) - of_release[:2] / 2).repeat(BLOCK_WEEKS, axis=0)
+    frailty *= rng.gamma(1 / of_week[:2], of_week[:2], frailty.shape)
+    bands = np.searchsorted(BAND_ENDS, -7 * (WEEK_OF_DAY[day] + np.arange(len(frailty))[::-1] + 0.5))
+    recent_rates = np.exp(truth["log_rate"][bands, :2]) * frailty
+    recent_exposure = rng.gamma(2, 2, (len(frailty), len(features), AGES))
+
+    means = [exposure[..., None] * ratios * rates[:, :, None, None, :2], usual * rates[..., 2]]
+    means.append(recent_exposure[..., None] * ratios * recent_rates[:, None, None])
+    exits, arrivals, recent_exits = (rng.poisson(np.minimum(each, 1e12)) for each in means)
+    if planned < 1 or max(exits.max(), arrivals.max(), recent_exits.max()) > 1e5:  # a choice by the data alone
+        return endgame(rng)
+    tables = LifeTables(exits, exposure, arrivals, usual, sweeps, recent_exits, recent_exposure)
+    weeks_prior = np.bincount(WEEK_OF_DAY, days_prior)
+    problem = endgame_problem(tables, features, prior, weeks_prior, True)
 
     def ends(values):
         return {f"{name}[{at}]": values[name].reshape(-1, truth[name].size)[:, at] for name in truth for at in (0, -1)}
 
-    return ends(truth), endgame_problem(counts, features, prior, True), ends
+    def with_the_date(draws):
+        likelihood = softmax(weeks_left_log_likelihood(problem, draws) + np.log(weeks_prior), axis=1) / weeks_prior
+        given_plan = days_prior * plan_likelihood(planned, Slips(np.zeros(0), np.zeros(0), 0), times)
+        days, chosen, _ = draw_days(likelihood, given_plan, rng)
+        return ends({name: values[chosen] for name, values in draws.items()}) | {"days_left": DAYS_LEFT[days]}
+
+    return ends(truth) | {"days_left": DAYS_LEFT[day]}, problem, with_the_date
 
 
 def stop_and_fix(part, rng):

@@ -31,7 +31,8 @@ def prior_without(project):
 
 
 def said(case, *arguments):
-    with patch("bayes_srm.assessment.refitting.learnt_prior", return_value=prior_without(case.project.name)):
+    prior = prior_without(case.project.name)
+    with patch("bayes_srm.assessment.repair_side.learnt_prior", return_value=prior):
         return with_every_project(case, *arguments)
 
 

@@ -3,6 +3,7 @@
 import time
 
 import bayes_srm as srm
+from bayes_srm.release.deciding import decide
 from bayes_srm.report.assessment_summary import summarise
 
 CASES = {
@@ -17,7 +18,7 @@ for name, criteria in CASES.items():
     medians, seconds = [], []
     for result in results:
         asked = result.ask(criteria=criteria)
-        _ = asked.problem.fixed_date
+        _ = decide(asked.forecast, asked.criteria, with_reviews=False)
         start = time.perf_counter()
         medians.append(asked.release.first_pass.median)
         seconds.append(time.perf_counter() - start)

@@ -25,7 +25,7 @@ for name, end in pd.read_csv(corpus / "trackers.csv")[["name", "end"]].to_numpy(
     whole = srm.read(table, by="priority", end=end)
     for cut in np.linspace(max(365, whole.end / 4), whole.end - HORIZON, CUTS) if highest else ():
         pooled = srm.assess(whole.until(cut), horizon=HORIZON, seed=1)
-        still_open = pooled.predictive.open_in_each_group(pooled.log.groups.codes, HORIZON)
+        still_open = pooled.forecast.queue.open_in_each_group(pooled.log.groups.codes, HORIZON)
         for group in highest:
             own = whole.groups.named(group)[whole.bugs.arrivals]
             log = srm.FailureLog(

@@ -28,7 +28,7 @@ def follow(kind, log, start):
     forecasts = []
     for cut in start + np.arange(0, FOLLOWED, REFIT):
         result = srm.assess(log.until(cut), seed=1)
-        forecaster = Reforecaster(result.predictive.failures, range(2000), 2000)
+        forecaster = Reforecaster(result.forecast.failures, range(2000), 2000)
         later = forecaster.along(
             lambda times, cut=cut: log.failures_by(cut + times)[None], np.arange(1.0, REFIT), MISSION
         )

@@ -32,7 +32,11 @@ class Team:
     fix_rate: float = 0.012  # for each open bug and day, mid-way through a release
     sprint: float = 4.0  # how many times as fast bugs are fixed on the last day
     defers: tuple[str, ...] = ("Major", "Minor")
-    slip: float | None = None  # days by which each release misses its plan; None if no plans are on record
+    triages: bool = True  # whether half of those are deferred at a meeting, ten days before the rest
+    moves_in: float = 0.0  # the share of bugs that get their version only a month after they were filed
+    slip: float | None = (
+        None  # days by which each release misses the plan of its first day; None if no plans are on record
+    )
     seed: int = 0
 
     @property
@@ -51,7 +55,13 @@ class Team:
         for number, opened in enumerate(np.sort(rng.uniform(0, today, rng.poisson(self.bugs_a_day * today)))):
             key = f"SIM-{number + 1}"
             priority = rng.choice(list(PRIORITIES), p=list(PRIORITIES.values()))
-            release, closed, moves = self._life_of_a_bug(opened, priority, today, rng)
+            is_moved_in = self.moves_in and opened + 30 < today and rng.random() < self.moves_in
+            entered = opened + 30 if is_moved_in else opened
+            release, closed, moves = self._life_of_a_bug(entered, priority, today, rng)
+            if is_moved_in:
+                changes.append(
+                    (key, self.date(entered), "Milestone", "", f"{np.searchsorted(self.ship_days, entered) + 1}.0")
+                )
             changes += [(key, self.date(day), "Milestone", f"{old + 1}.0", f"{old + 2}.0") for day, old in moves]
             status = "Open" if closed is None else "Closed"
             bugs.append((key, self.date(opened), closed and self.date(closed), status, priority, f"{release + 1}.0"))
@@ -59,6 +69,7 @@ class Team:
         releases = pd.DataFrame({"name": [f"{number + 1}.0" for number in range(self.releases)], "date": shipped})
         if self.slip is not None:
             releases["planned"] = [self.date(day - self.slip).date() for day in self.ship_days[:-1]]
+            releases["planned_on"] = [self.date(day).date() for day in (0, *self.ship_days[:-2])]
         return Tracker(
             pd.DataFrame(bugs, columns=["Issue key", "Created", "Resolved", "Status", "Priority", "Milestone"]),
             pd.DataFrame(changes, columns=["key", "time", "field", "from", "to"]),
@@ -81,8 +92,13 @@ class Team:
             made = [[str(time), *change] for _, time, *change in moves.drop(later.index).to_numpy()]
             lines += [json.dumps(row | {"changes": made})] if created <= now else []
         listed = [
-            {"name": name, "date": str(day) if day < now.date() else None, "planned": str(planned)}
-            for name, day, planned in releases.to_numpy()
+            {
+                "name": name,
+                "date": str(day) if day < now.date() else None,
+                "planned": None if day < now.date() else str(due),
+            }
+            | {"plans": [{"planned": str(due), "planned_on": str(planned_on)}]}
+            for name, day, due, planned_on in releases.to_numpy()
         ]
         about = {"source": "Simulated data; no real project", "fetched_at": f"{now:%Y-%m-%dT%H:%M:%SZ}"}
         about |= {"whole_project": True, "total": len(lines), "releases": listed, "history_since": None}
@@ -100,7 +116,7 @@ class Team:
             pace = 1 + (self.sprint - 1) * np.clip(1 - left / 28, 0, 1) * (left > -1)
             if rng.random() < self.fix_rate * pace * (2 if priority == "Blocker" else 1):
                 return release, day, moves
-            is_triaged = (9 <= left < 10 and rng.random() < 0.5) or left < 1
+            is_triaged = (self.triages and 9 <= left < 10 and rng.random() < 0.5) or left < 1
             if priority in self.defers and is_triaged:
                 moves.append((day, release))
                 release += 1

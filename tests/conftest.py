@@ -53,8 +53,8 @@ def tracker():
 @pytest.fixture
 def reduced(monkeypatch):
     """Fewer draws through the queue, for tests that only need an example to run."""
-    monkeypatch.setattr("bayes_srm.forecast.backlog.CLEARING_DRAWS", 60)
-    monkeypatch.setattr("bayes_srm.forecast.backlog.KEPT_VALUES", 0)
+    monkeypatch.setattr("bayes_srm.forecast.forecast.CLEARING_DRAWS", 60)
+    monkeypatch.setattr("bayes_srm.forecast.forecast.KEPT_VALUES", 0)
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ import pandas as pd
 
 import bayes_srm as srm
 from bayes_srm.forecast.failures import FailurePaths
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.screen import show_in_detail
 
@@ -60,11 +60,11 @@ def assert_distributed_as(counts, probabilities):
     assert np.abs(seen - np.cumsum(probabilities)).max() < 2.23 / np.sqrt(len(counts))
 
 
-def point_predictive(model, log, noise="poisson", **values):
+def point_forecast(model, log, noise="poisson", **values):
     """The paths of known parameters."""
     fit = srm.fit(log, model, "mle")
     known = replace(fit, model=fit.model.with_noise(noise), values=fit.values | values)
-    return PredictivePaths(FailurePaths((known,), np.ones(1), seed=1))
+    return Forecast(log, 1, FailurePaths((known,), np.ones(1), seed=1))
 
 
 def in_words(result):

@@ -8,10 +8,10 @@ from datetime import date
 from importlib.metadata import version
 from typing import Any
 
-from bayes_srm.assessment.answers import as_fitted
+from bayes_srm.assessment.fitted import as_fitted
 from bayes_srm.assessment.given_fits import Fits, GivenFits, given_fits
 from bayes_srm.assessment.question import Question
-from bayes_srm.assessment.refitting import with_endgame_refitted, with_unknown_refitted
+from bayes_srm.assessment.refitting import with_unknown_refitted
 from bayes_srm.assessment.repair_side import RepairOptions, fit_repair_side
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.domain.log import FailureLog
@@ -23,6 +23,7 @@ from bayes_srm.fitting.results import BayesFit, require_failures
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
 from bayes_srm.io.reading import read
 from bayes_srm.models.earlier_releases import assumed_units, comparable, pooled_model
+from bayes_srm.models.endgame.fit import EndgameFit
 from bayes_srm.models.parameters import Priors
 from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.models.repair.durations import DurationFit
@@ -184,22 +185,38 @@ def _assess(
     repair_side = fit_repair_side(log, repair, question, seed, usual)
     notes += repair_side.notes
 
-    clock, pooled = as_fitted(log, growth.noise == "drift"), None
-    if log.history:
+    endgame = repair_side.endgame
+    clock = as_fitted(endgame.model.events.new_bugs() if endgame else log, growth.noise == "drift")
+    pooled = None
+    # An endgame learns from the earlier releases how new bugs fall off. A curve that fell too would count that twice.
+    if log.history and (history or not endgame):
         progress(f"Pooling {len(log.history)} earlier releases")
         pooled, diagnostics = pooled_model(log.history, clock, growth.noise, generator(seed, "history"), usual)
         if diagnostics.problem:
             notes.append(f"The pooling of earlier releases did not converge: {diagnostics.problem}.")
+    growth = growth._replace(is_level_only=endgame is not None)
     fits, weights = (own.fits, own.weights) if own else fit_growth(clock, growth, seed, progress, pooled)
     notes += own.notes if own else []
 
     repair_times = repair_side.repair and repair_side.repair.times
-    posteriors = [fit.posterior for fit in (*fits, repair_times) if isinstance(fit, BayesFit | DurationFit)]
+    posteriors = [
+        fit.posterior for fit in (*fits, repair_times, endgame) if isinstance(fit, BayesFit | DurationFit | EndgameFit)
+    ]
     notes += dict.fromkeys(warning for posterior in posteriors for warning in posterior.warnings)
     versions = {name: version(name) for name in ("bayes-srm", "pymc", "nutpie", "numba", "numpy")}
     provenance = versions | {"python": platform.python_version()}
-    fitted = repair_side.repair, repair_side.detections
-    result = Assessment(log, fits, weights, seed, question, *fitted, tuple(notes), provenance, sampling=usual)
-    if question.endgame and result.can_have_endgame:
-        progress("Fitting the endgame")
-    return with_unknown_refitted(with_endgame_refitted(result))
+    result = Assessment(
+        log,
+        fits,
+        weights,
+        seed,
+        question,
+        repair_side.repair,
+        repair_side.detections,
+        tuple(notes),
+        provenance,
+        sampling=usual,
+        endgame_fit=endgame,
+        moved_in_fit=repair_side.moved_in,
+    )
+    return with_unknown_refitted(result)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.fitted import FittedModels
+from bayes_srm.ctmc.transient import BAND_STATISTICS
 from bayes_srm.errors import InputError
 from bayes_srm.utils.intervals import Interval, band
 
@@ -20,59 +20,51 @@ def interval_table(times: np.ndarray, draws: np.ndarray, **more: np.ndarray) -> 
     )
 
 
-def _failures(result: Answers) -> pd.DataFrame:
+def _failures(result: FittedModels) -> pd.DataFrame:
     times = np.linspace(0, result.horizon, POINTS)
-    ours, plug_in = (
-        d.predictive.new_failures(times) + result.log.failures for d in (result.problem, result.mle_problem)
-    )
+    ours, plug_in = (each.new_failures(times) + result.log.failures for each in (result.forecast, result.mle_forecast))
     return interval_table(times, ours, mle=plug_in.mean(0))
 
 
-def _intensity(result: Answers) -> pd.DataFrame:
+def _intensity(result: FittedModels) -> pd.DataFrame:
     times = np.linspace(0, result.horizon, POINTS)
-    return interval_table(
-        times, result.predictive.intensity(times), mle=result.mle_problem.predictive.intensity(times).mean(0)
-    )
+    return interval_table(times, result.forecast.intensity(times), mle=result.mle_forecast.intensity(times).mean(0))
 
 
-def _more_testing(result: Answers) -> pd.DataFrame:
+def _more_testing(result: FittedModels) -> pd.DataFrame:
     """Failures in a mission (by default, the horizon) that starts after each further stretch of testing."""
     times, mission = np.linspace(0, 4 * result.horizon, 17), result.mission_as_test
-    counts, plug_in = (d.predictive.before_and_after(times, mission)[1] for d in (result.problem, result.mle_problem))
+    counts, plug_in = (each.before_and_after(times, mission)[1] for each in (result.forecast, result.mle_forecast))
     return interval_table(times, counts, reliability=(counts == 0).mean(0), mle=plug_in.mean(0))
 
 
-def _readiness(result: Answers) -> pd.DataFrame | None:
-    ours, plug_in = result.release.readiness, result.mle_problem.fixed_date.readiness
+def _readiness(result: FittedModels) -> pd.DataFrame | None:
+    ours, plug_in = result.decision.readiness, result.mle_decision.readiness
     if ours is None or plug_in is None:
         return None
-    return pd.DataFrame(
-        {"joint": ours.joint, **ours.probabilities, "mle": plug_in.joint}, pd.Index(ours.times, name="time")
-    )
+    mle = np.interp(ours.times, plug_in.times, plug_in.joint)
+    return pd.DataFrame({"joint": ours.joint, **ours.probabilities, "mle": mle}, pd.Index(ours.times, name="time"))
 
 
-def _first_pass(result: Answers) -> pd.DataFrame | None:
-    if not result.criteria.has_limits:
+def _first_pass(result: FittedModels) -> pd.DataFrame | None:
+    ready = result.decision.readiness
+    if ready is None:
         return None
-    times, decisions = (
-        result.problem.reviews.times,
-        {"passed": result.release, "what_if_passed": result.what_if_release},
-    )
-    columns: dict[str, ArrayLike] = {
-        name: [each.passes_by(time) for time in times] for name, each in decisions.items() if each
-    }
-    return pd.DataFrame(columns | {"met": result.problem.probabilities_at(times)}, pd.Index(times, name="time"))
+    times = result.decision.reviews.times
+    decisions = {"passed": result.decision, "what_if_passed": result.what_if_decision}
+    columns = {name: np.array([each.passes_by(time) for time in times]) for name, each in decisions.items() if each}
+    return pd.DataFrame(columns | {"met": np.interp(times, ready.times, ready.joint)}, pd.Index(times, name="time"))
 
 
-def _cost(result: Answers) -> pd.DataFrame | None:
-    ours, plug_in = result.release.cost, result.mle_problem.fixed_date.cost
+def _cost(result: FittedModels) -> pd.DataFrame | None:
+    ours, plug_in = result.decision.cost, result.mle_decision.cost
     if ours is None or plug_in is None:
         return None
     columns = dict(zip(Interval._fields, ours.band, strict=True)) | {"expected": ours.expected, "mle": plug_in.expected}
     return pd.DataFrame(columns, pd.Index(ours.times, name="time"))
 
 
-def _open(result: Answers) -> pd.DataFrame | None:
+def _open(result: FittedModels) -> pd.DataFrame | None:
     if result.backlog is None:
         return None
     columns = dict(zip(Interval._fields, result.backlog.open_band(), strict=True))
@@ -84,17 +76,19 @@ def _open(result: Answers) -> pd.DataFrame | None:
     return pd.DataFrame(columns, pd.Index(result.backlog.times, name="time"))
 
 
-def _probabilities(quantity: str) -> Callable[[Answers], pd.DataFrame | None]:
-    def table(result: Answers) -> pd.DataFrame | None:
-        if result.backlog is None or (quantity == "deferred" and result.endgame is None):
+def _probabilities(quantity: str) -> Callable[[FittedModels], pd.DataFrame | None]:
+    def table(result: FittedModels) -> pd.DataFrame | None:
+        if result.backlog is None or (quantity == "deferred" and result.endgame_fit is None):
             return None
-        rows = result.backlog.outlook.bands(quantity).to_dataset("statistic").to_dataframe()
+        values = result.backlog.outlook.band_values(quantity)
+        index = pd.MultiIndex.from_product([result.backlog.times, range(values.shape[-1])], names=["time", "n"])
+        rows = pd.DataFrame(values.reshape(len(values), -1).T, index, BAND_STATISTICS)
         return rows[rows["mean"] > 1e-6]
 
     return table
 
 
-def _clearing(result: Answers) -> pd.DataFrame | None:
+def _clearing(result: FittedModels) -> pd.DataFrame | None:
     return result.backlog and interval_table(*result.backlog.clearing, mean=result.backlog.clearing[1].mean(0))
 
 
@@ -113,7 +107,7 @@ BAND_TABLES = {
 }
 
 
-def all_bands(result: Answers) -> pd.DataFrame:
+def all_bands(result: FittedModels) -> pd.DataFrame:
     """In one long table."""
     tables = {name: table.reset_index() for name, build in BAND_TABLES.items() if (table := build(result)) is not None}
     long = [
@@ -123,7 +117,7 @@ def all_bands(result: Answers) -> pd.DataFrame:
     return pd.concat(long).reindex(columns=["band", "time", "n", "statistic", "value"])
 
 
-def band_table(result: Answers, name: str) -> pd.DataFrame:
+def band_table(result: FittedModels, name: str) -> pd.DataFrame:
     if name not in BAND_TABLES:
         raise InputError(f"There is no band {name!r}. Use {', '.join(BAND_TABLES)}.")
     if (table := BAND_TABLES[name](result)) is None:

@@ -1,15 +1,19 @@
 """What changed between two assessments of one project."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, cast
 
-from bayes_srm.assessment.answers import Answers
 from bayes_srm.assessment.bug_changes import BugChanges, bug_changes, moments
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.refitting import asked_again
-from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.log import FailureLog, iso_day
+from bayes_srm.domain.releases import Release, with_plans_of
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
 from bayes_srm.release.criteria import Criteria
+from bayes_srm.release.deciding import decide
+from bayes_srm.release.today import estimate_today
 from bayes_srm.utils.intervals import Interval, interval
 
 DERIVED = ("search", "review_every", "planned")  # they follow the observed period or the day, and change no verdict
@@ -54,26 +58,53 @@ def end_on_clock_of(then: FailureLog, now: FailureLog) -> float:
     return cut
 
 
-def criteria_earlier(result: Answers, elapsed: float) -> Criteria:
+def with_saved_plans(log: FailureLog, saved: Iterable[FittedModels]) -> FailureLog:
+    """Add to a log's releases the plans that stood when earlier results of the same project were saved."""
+    if not log.releases:
+        return log
+    earlier: list[Release] = []
+    for result in saved:
+        then = result.log
+        if (
+            then.bugs
+            and then.bugs.release
+            and then.origin
+            and then.today <= log.today
+            and _is_of_one_tracker(then, log)
+        ):
+            earlier += [*(then.releases or ()), result.question.release(then, then.bugs.release.name)]
+    return replace(log, releases=with_plans_of(log.releases, earlier)) if earlier else log
+
+
+def _is_of_one_tracker(then: FailureLog, now: FailureLog) -> bool:
+    """Say whether most bugs of an earlier log's tracker are in the later one's, whichever of them each log chooses."""
+    if then.bugs is None or now.bugs is None:
+        return False
+    before, after = (set(moments(log, bugs.opened[bugs.is_bug])) for log, bugs in ((then, then.bugs), (now, now.bugs)))
+    return 2 * len(before & after) > min(len(before), len(after))
+
+
+def criteria_earlier(result: FittedModels, elapsed: float) -> Criteria:
     """Today's criteria as they would have been put so long before: the same date, and no bug deferred yet."""
     planned = result.criteria.planned
-    day = result.release.planned and result.release.planned.date
+    day = result.planned_date or (planned is not None and iso_day(result.log, result.log.end + cast(float, planned)))
     if planned is not None:
         planned = day if day and result.log.day else cast(float, planned) + elapsed
     return replace(Criteria.of(result.question.criteria), planned=planned, defer=())
 
 
-def _planned_chance_then(old: Answers, new: Answers, elapsed: float) -> float | None:
-    if new.release.planned is None or new.release.planned.gone_by:
+def _planned_chance_then(old: FittedModels, new: FittedModels, elapsed: float) -> float | None:
+    if new.decision.planned is None or new.decision.planned.gone_by:
         return None
     try:
         then = asked_again(old, criteria=criteria_earlier(new, elapsed), endgame=new.asked.endgame)
-        return then.problem.probability_at(cast(float, then.criteria.planned))
+        planned = decide(then.forecast, then.criteria, with_reviews=False).planned
+        return planned and planned.chance_met
     except InputError:  # it lacks what a limit needs, such as closing times
         return None
 
 
-def changes(old: Answers, new: Answers) -> Changes:
+def changes(old: FittedModels, new: FittedModels) -> Changes:
     then = old.log
     now = new.log
     cut = end_on_clock_of(then, now)
@@ -82,17 +113,17 @@ def changes(old: Answers, new: Answers) -> Changes:
     effort = 0 if now.effort is None or then.effort is None else float(now.effort[since].sum())
     asked = old.with_question(horizon=elapsed, planned_effort=effort or None) if elapsed else None
     asked_then, asked_now = vars(old.criteria), vars(new.criteria)
-    probabilities_now = new.release.readiness.probabilities if new.release.readiness else {}
+    probabilities_now = new.decision.readiness.probabilities if new.decision.readiness else {}
     moved = {name: _moved(old, new.criteria, name, float(each[0])) for name, each in probabilities_now.items()}
     dropped = {name: _moved(old, old.criteria, name, None) for name in old.criteria.limits if name not in moved}
     return Changes(
         elapsed,
         int(now.failures - now.failures_by(cut)),
-        interval(asked.new_failures()) if asked else Interval(0, 0, 0),
+        interval(asked.forecast.new_failures(elapsed)) if asked else Interval(0, 0, 0),
         now.open,
         then.open,
         asked.backlog.at_horizon() if asked and asked.backlog and now.has_repairs else None,
-        old.release.first_pass and Interval(*(time - elapsed for time in old.release.first_pass)),
+        old.decision.first_pass and Interval(*(time - elapsed for time in old.decision.first_pass)),
         moved | dropped,
         {x: (asked_then[x], asked_now[x]) for x in asked_now if asked_then[x] != asked_now[x] and x not in DERIVED},
         None if then.filters is None or now.filters in (None, then.filters) else (then.filters, now.filters or ()),
@@ -101,7 +132,7 @@ def changes(old: Answers, new: Answers) -> Changes:
     )
 
 
-def _moved(old: Answers, criteria: Criteria, name: str, chance_now: float | None) -> Moved:
+def _moved(old: FittedModels, criteria: Criteria, name: str, chance_now: float | None) -> Moved:
     """What the older run says of this limit with this mission, whatever it was asked itself."""
     limit = criteria.limits[name]
     own = {key: list(value) for key, value in limit.scope._asdict().items() if value} | {limit.kind: limit.bound}
@@ -109,12 +140,12 @@ def _moved(old: Answers, criteria: Criteria, name: str, chance_now: float | None
     if limit.needs_mission:
         alone |= {"mission": criteria.mission, "field_use": criteria.field_use}
     try:
-        problem = old.with_question(criteria=alone).problem
+        asked = old.with_question(criteria=alone)
     except InputError:
         return Moved(None, chance_now, None)
-    if problem.today:
-        return Moved(problem.today.probability, chance_now, None)
-    (count,) = problem.counts.values()
+    if asked.criteria.forecast_limits:
+        return Moved(estimate_today(asked.forecast, asked.criteria).probability, chance_now, None)
+    (count,) = asked.open_counts.values()
     return Moved(float(count.known <= limit.bound), chance_now, count.known)
 
 

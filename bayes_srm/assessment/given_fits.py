@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.assessment.answers import as_fitted
+from bayes_srm.assessment.fitted import as_fitted
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import heaviest_first, posterior_weights

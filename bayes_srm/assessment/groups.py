@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.domain.anonymity import is_impersonal
 from bayes_srm.utils.intervals import Interval, interval
 
@@ -17,18 +17,18 @@ class GroupForecast(NamedTuple):
     open_at_horizon: Interval | None
 
 
-def group_forecasts(result: Answers) -> list[GroupForecast]:
+def group_forecasts(result: FittedModels) -> list[GroupForecast]:
     """The riskiest first: those that expect most new bugs."""
-    paths = result.predictive.groups
+    paths = result.forecast.groups
     groups = result.log.groups
     bugs = result.log.bugs
     if paths is None or groups is None or bugs is None:
         return []
-    new = paths.each(result.new_failures(), groups.codes)
+    new = paths.each(result.forecast.new_failures(result.horizon)[:, 0], groups.codes)
     seen = groups.sizes(bugs.arrivals).tolist()
     still_open = groups.sizes(bugs.is_open).tolist()
     is_withheld = result.question.anonymous and not is_impersonal(groups.header)
-    later = result.predictive.open_in_each_group(groups.codes, result.horizon) if result.knows_open_groups else None
+    later = result.forecast.queue.open_in_each_group(groups.codes, result.horizon) if result.knows_open_groups else None
     return [
         GroupForecast(
             f"Group {i + 1}" if is_withheld else groups.names[i],

@@ -1,12 +1,15 @@
 """The list of today's open bugs: what each is, which limits count it, and its probability of being closed in time."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.domain.anonymity import PERSONAL
 from bayes_srm.domain.log import FailureLog
+from bayes_srm.release.decision import Decision
+from bayes_srm.release.limits import Count
 
 
 def open_rows(log: FailureLog) -> np.ndarray:
@@ -14,14 +17,14 @@ def open_rows(log: FailureLog) -> np.ndarray:
     return np.flatnonzero(log.bugs.own & log.bugs.is_open) if log.bugs else np.zeros(0, int)
 
 
-def shown_descriptions(result: Answers) -> dict[str, np.ndarray]:
+def shown_descriptions(result: FittedModels) -> dict[str, np.ndarray]:
     """The key, the title and the like of each open bug."""
     assert result.log.bugs is not None
     hidden, rows = PERSONAL if result.question.anonymous else (), open_rows(result.log)
     return {name: texts[rows] for name, texts in result.log.bugs.descriptions.items() if name not in hidden}
 
 
-def open_bug_columns(result: Answers, time: float) -> dict[str, list[Any]]:
+def open_bug_columns(result: FittedModels, time: float) -> dict[str, list[Any]]:
     """The oldest first."""
     log, bugs, rows = result.log, result.log.bugs, open_rows(result.log)
     assert bugs is not None
@@ -30,23 +33,25 @@ def open_bug_columns(result: Answers, time: float) -> dict[str, list[Any]]:
     columns["age"] = (log.end - bugs.opened[rows]).tolist()
     if bugs.changed is not None:
         columns["days_since_change"] = (log.end - bugs.changed[rows]).tolist()
-    exits = result.predictive.exit_probabilities(time) if result.knows_open_groups else np.full((2, rows.size), np.nan)
+    exits = (
+        result.forecast.queue.exit_probabilities(time) if result.knows_open_groups else np.full((2, rows.size), np.nan)
+    )
     columns["chance_closed"] = exits[0].tolist()
-    if result.endgame and result.endgame.fit.model.expects_deferrals:
+    if result.endgame_fit and result.endgame_fit.model.expects_deferrals:
         columns["chance_deferred"] = exits[1].tolist()
     names = np.array(list(result.criteria.open_limits), object)
     limits = [names[counts].tolist() for counts in result.criteria.counted_by(log)[rows]]
     return columns | {"limits": limits}
 
 
-def holding_order(result: Answers, columns: dict[str, list[Any]]) -> np.ndarray:
+def holding_order(decision: Decision, counts: Mapping[str, Count], columns: dict[str, list[Any]]) -> np.ndarray:
     """First the bugs that the planned date needs closed, then those of a broken limit, then those of most limits.
 
     Within each kind, the least likely to be closed or deferred come first.
     """
-    planned, limits = result.release.planned, result.criteria.open_limits
-    needed = set((planned and planned.needs.close) or ())
-    broken = {name for name, count in result.open_counts.items() if count.known > limits[name].bound}
+    planned, limits = decision.planned, decision.criteria.open_limits
+    needed = set((planned and planned.needs and planned.needs.close) or ())
+    broken = {name for name, count in counts.items() if count.known > limits[name].bound}
     kinds: list[list[int]] = [
         [key not in needed for key in columns["key"]],
         [broken.isdisjoint(names) for names in columns["limits"]],

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, timedelta
 from numbers import Real
 from typing import cast
 
-from bayes_srm.domain.durations import length_ahead, signed_time_ahead, time_ahead
-from bayes_srm.domain.log import FailureLog, own_dates
+from bayes_srm.domain.calendar import Clock
+from bayes_srm.domain.durations import day_meant, has_whole_days, length_ahead, signed_time_ahead, time_ahead
+from bayes_srm.domain.log import FailureLog, own_release
+from bayes_srm.domain.releases import Plan, Release
 from bayes_srm.doubts import checked_codes
 from bayes_srm.errors import InputError
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
@@ -39,8 +41,20 @@ class Question:
     def planned(self, log: FailureLog) -> float | str | date | None:
         """As it was written: in the criteria, or else in the list of releases."""
         written = Criteria.of(self.criteria).planned
-        listed = own_dates(log) if written is None else None
+        listed = own_release(log) if written is None else None
         return listed.planned if listed and not listed.shipped else written
+
+    def release(self, log: FailureLog, name: str) -> Release:
+        """Give the log's own release, with the plan that this question weighs as its last."""
+        release = own_release(log) or Release(name)
+        written = self.planned(log)
+        if written is None:
+            return release
+        day = day_meant(written, log)
+        if day is None:
+            days = (log.working or Clock()).calendar_days(log.date(log.end), time_ahead(written, log, "`planned`"))
+            day = log.today + timedelta(days=int(days + 1e-6))
+        return release._replace(plans=(*release.plans, Plan(day, log.today)), firm=Criteria.of(self.criteria).firm)
 
     def settled(self, log: FailureLog) -> "Question":
         """Checked against `log`, with every default and duration turned into a number."""
@@ -113,7 +127,7 @@ class Question:
 
 def _calendar_day(log: FailureLog) -> float | None:
     """In the log's unit, however young the project is. Only a timed run of a few hours has no calendar."""
-    if log.origin is not None and (log.end >= 2 or log.kind == "bugs"):
+    if has_whole_days(log):
         return 1.0
     return 1 / 7 if log.unit == "weeks" else None
 

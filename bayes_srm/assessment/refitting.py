@@ -6,8 +6,8 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from bayes_srm.assessment.answers import Answers, as_fitted
-from bayes_srm.assessment.repair_side import effects_asked
+from bayes_srm.assessment.fitted import FittedModels, as_fitted
+from bayes_srm.assessment.repair_side import effects_asked, fit_endgame, fit_moved_in
 from bayes_srm.assessment.unknown_bugs import may_turn_on_unknown_arrivals, with_unknown_arrivals
 from bayes_srm.fitting.bayes import fit_by_bayes
 from bayes_srm.forecast.repairs import RepairPaths
@@ -16,40 +16,47 @@ from bayes_srm.models.endgame.prior import learnt_prior
 from bayes_srm.models.repair.model import fit_repair
 from bayes_srm.utils.randomness import generator
 
-Result = TypeVar("Result", bound=Answers)
+Result = TypeVar("Result", bound=FittedModels)
 
 
 def asked_again(result: Result, **changes: Any) -> Result:
     """The result under another question, with the fits that `assess` would have made for it."""
-    return with_unknown_refitted(with_endgame_refitted(_with_repair_refitted(result.with_question(**changes), result)))
+    asked = with_endgame_refitted(result.with_question(**changes))
+    return with_unknown_refitted(_with_repair_refitted(asked, result))
 
 
-def _with_repair_refitted(result: Result, before: Answers) -> Result:
+def _with_repair_refitted(result: Result, before: FittedModels) -> Result:
     """A limit that names other bugs gives the repair model other effects, as it would have in `assess`."""
     effects = effects_asked(result.criteria, result.log)
     fitted = effects_asked(before.criteria, before.log)
-    if not (result.repair and result.repair.features is not None and effects and fitted) or effects.key == fitted.key:
+    has_effects = result.repair and result.repair.features is not None and not result.endgame_fit
+    if not (has_effects and effects and fitted) or effects.key == fitted.key:
         return result
     repair = fit_repair(result.log, None, generator(result.seed, "repair fit"), result.sampling, effects)
     assert repair is not None, "the same fixes gave a fit before"
     repairs = RepairPaths(repair, result.log.end, result.seed, result.log)
-    return replace(result, repair=repair, simulated=replace(result.unplanned, repairs=repairs))
+    return replace(result, repair=repair, known_streams=result.streams._replace(repairs=repairs))
 
 
 def with_endgame_refitted(result: Result) -> Result:
-    """Fit the endgame if it is wanted, unless it was fitted with the same effects before."""
-    if not (result.asked.endgame and result.can_have_endgame):
+    """Fit the endgame again if the limits give it other effects. A result of an older format may have none yet."""
+    fitted = result.endgame_fit
+    if not (fitted or (result.asked.endgame and result.can_have_endgame)):
         return result
     model = EndgameModel(result.log, result.criteria.conditions_on_open_bugs(result.log), learnt_prior())
-    fitted = result.endgame_fit
-    if fitted and fitted.model.of_limits == model.of_limits:
+    if fitted is None:
+        fit, moved_in = (
+            fit_endgame(model, result.seed, result.sampling),
+            fit_moved_in(model, result.seed, result.sampling),
+        )
+        return replace(result, endgame_fit=fit, moved_in_fit=moved_in, known_streams=None)
+    if fitted.model.of_limits == model.of_limits:
         return result
-    if fitted and model.events.has_strata_of(fitted.model.events):
+    if model.events.has_strata_of(fitted.model.events):
         fit = replace(fitted, model=replace(model, prior=fitted.model.prior))
     else:
-        fit = model.fit(generator(result.seed, "endgame fit"), result.sampling)
-    notes = tuple(dict.fromkeys([*result.notes, *fit.posterior.warnings]))
-    return replace(result, endgame_fit=fit, notes=notes, simulated=result.unplanned)
+        fit = fit_endgame(model, result.seed, result.sampling)
+    return replace(result, endgame_fit=fit, known_streams=result.streams)
 
 
 def with_unknown_refitted(result: Result) -> Result:
@@ -67,5 +74,5 @@ def with_unknown_refitted(result: Result) -> Result:
     fits = [fit_by_bayes(x.model, clock, x.priors, generator(result.seed, x.model.formula)) for x in result.fits]
     gains = [new.log_evidence - old.log_evidence for new, old in zip(fits, result.fits, strict=True)]
     weights = softmax(np.log(result.weights + 1e-300) + np.nan_to_num(gains, nan=-np.inf))
-    failures = replace(result.unplanned.failures, fits=tuple(fits), weights=weights)
-    return replace(result, failures_with_unknown=failures, simulated=result.unplanned)
+    failures = replace(result.streams.failures, fits=tuple(fits), weights=weights)
+    return replace(result, failures_with_unknown=failures, known_streams=result.streams)

@@ -9,12 +9,15 @@ from bayes_srm.assessment.question import Question
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.bayes import fit_by_bayes
+from bayes_srm.fitting.fit import resolve
 from bayes_srm.fitting.results import BayesFit
 from bayes_srm.forecast.renewals import inter_failure_times
 from bayes_srm.inference.density import Sampling
+from bayes_srm.models.endgame.fit import EndgameFit, EndgameModel, is_driven_to_a_date
+from bayes_srm.models.endgame.prior import learnt_prior
 from bayes_srm.models.nhpp.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.models.parameters import Priors
-from bayes_srm.models.repair.crews import parse_crews
+from bayes_srm.models.repair.crews import check_size, parse_crews
 from bayes_srm.models.repair.durations import DurationFit, fit_durations
 from bayes_srm.models.repair.effects import Effects, repair_effects
 from bayes_srm.models.repair.model import (
@@ -55,11 +58,34 @@ class RepairOptions:
         if self.detections not in DETECTIONS:
             raise InputError(f"`detections` {self.detections}: use {', '.join(DETECTIONS)}.")
 
+    def allow_an_endgame(self, question: Question) -> bool:
+        """Say whether the bugs are the export's own, wait for no crew, and follow the growth models."""
+        has_crews = parse_crews(self.crews) or question.what_if.crews or self.stop_and_fix
+        is_stated = self.repair_time is not None or self.open_bugs is not None
+        return self.backlog and self.detections == "growth" and not (has_crews or is_stated)
+
 
 class RepairSide(NamedTuple):
-    repair: Repair | None
-    detections: BayesFit | DurationFit | None  # where the backlog's new bugs do not follow the growth forecast
-    notes: list[str]
+    """The fits of the backlog. It has either a `repair` model or an `endgame`."""
+
+    repair: Repair | None = None
+    detections: BayesFit | DurationFit | None = None  # where the backlog's new bugs do not follow the growth forecast
+    notes: tuple[str, ...] = ()
+    endgame: EndgameFit | None = None
+    moved_in: BayesFit | None = None
+
+
+def fit_endgame(model: EndgameModel, seed: int, sampling: Sampling) -> EndgameFit:
+    return model.fit(generator(seed, "endgame fit"), sampling)
+
+
+def fit_moved_in(model: EndgameModel, seed: int, sampling: Sampling) -> BayesFit | None:
+    """Fit a level that drifts to the bugs that were moved into a release or reopened."""
+    series = model.events.moved_in()
+    if series is None:
+        return None
+    (steady,) = resolve(["constant"], series, "drift", in_average=True)
+    return fit_by_bayes(steady, series, Priors({}), generator(seed, "moved in"), sampling, has_one_mode=True)
 
 
 def effects_asked(criteria: Criteria, log: FailureLog) -> Effects | None:
@@ -70,7 +96,11 @@ def fit_repair_side(
     log: FailureLog, options: RepairOptions, question: Question, seed: int, sampling: Sampling
 ) -> RepairSide:
     if not options.backlog:
-        return RepairSide(None, None, [])
+        return RepairSide()
+    if is_driven_to_a_date(log) and options.allow_an_endgame(question):
+        check_size(log.open or 0)
+        model = EndgameModel(log, question.criteria.conditions_on_open_bugs(log), learnt_prior())
+        return RepairSide(endgame=fit_endgame(model, seed, sampling), moved_in=fit_moved_in(model, seed, sampling))
     if options.stop_and_fix:
         return _fit_stop_and_fix(log, options.detections, seed, sampling)
     notes = []
@@ -85,8 +115,10 @@ def fit_repair_side(
     effects = None if options.detections == "renewal" else effects_asked(question.criteria, log)
     repair = _repair(log, options, effects, seed, sampling)
     if repair is None or options.detections == "growth":
-        return RepairSide(repair, None, notes)
-    return RepairSide(repair, _fit_detections(log, options.detections, generator(seed, "detections"), sampling), notes)
+        return RepairSide(repair, None, tuple(notes))
+    return RepairSide(
+        repair, _fit_detections(log, options.detections, generator(seed, "detections"), sampling), tuple(notes)
+    )
 
 
 def _fit_stop_and_fix(log: FailureLog, detections: str, seed: int, sampling: Sampling) -> RepairSide:
@@ -95,7 +127,7 @@ def _fit_stop_and_fix(log: FailureLog, detections: str, seed: int, sampling: Sam
     if (repair := fit_repair(log, 1, generator(seed, "repair fit"), sampling, stop_and_fix=True)) is None:
         raise InputError(f"{log.source}: `stop_and_fix` needs at least one fix that took some time. Leave it out.")
     return RepairSide(
-        repair, _fit_detections(detection_log(log, repair), detections, generator(seed, "detections"), sampling), []
+        repair, _fit_detections(detection_log(log, repair), detections, generator(seed, "detections"), sampling)
     )
 
 

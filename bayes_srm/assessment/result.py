@@ -9,16 +9,22 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 
 from bayes_srm.assessment import trust
-from bayes_srm.assessment.answers import Answers
 from bayes_srm.assessment.changes import Changes, changes
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.groups import GroupForecast, group_forecasts
 from bayes_srm.assessment.open_bugs import holding_order, open_bug_columns
-from bayes_srm.assessment.refitting import asked_again, with_unknown_refitted
-from bayes_srm.domain.durations import time_ahead
+from bayes_srm.assessment.question import tested_range
+from bayes_srm.assessment.refitting import asked_again, with_endgame_refitted, with_unknown_refitted
+from bayes_srm.domain.durations import day_meant, length_ahead, positive_duration, time_ahead
+from bayes_srm.domain.trend import is_slowing
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
+from bayes_srm.forecast.failures import Remaining
+from bayes_srm.forecast.groups import Members
 from bayes_srm.models.base import GrowthModel
-from bayes_srm.release.verdict import verdict
+from bayes_srm.release.deciding import decide, with_advice
+from bayes_srm.release.decision import Decision
+from bayes_srm.release.verdict import State, state, verdict
 from bayes_srm.utils.display import Shown, View, number
 from bayes_srm.utils.files import PathLike
 from bayes_srm.utils.intervals import Interval, interval
@@ -28,9 +34,11 @@ if TYPE_CHECKING:
     import xarray as xr
     from arviz import InferenceData
 
+Duration = float | str
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Assessment(Answers, Shown):
+class Assessment(FittedModels, Shown):
     """What `assess` and `load` return. Every answer reads the same 4,000 simulated paths.
 
     Durations are in the log's unit, or written like "30d", and count from the end of the observation.
@@ -55,6 +63,131 @@ class Assessment(Answers, Shown):
     >>> bool((result.new_failures("2w") <= result.new_failures("4w")).all())
     True
     """
+
+    @cached_property
+    def release(self) -> Decision:
+        return with_advice(self.decision)
+
+    @cached_property
+    def what_if_release(self) -> Decision | None:
+        return self.what_if_decision and with_advice(self.what_if_decision)
+
+    @cached_property
+    def mle_release(self) -> Decision:
+        return with_advice(decide(self.mle_forecast, self.criteria, self.planned_date))
+
+    @property
+    def status(self) -> str:
+        decision = self.decision
+        if decision.readiness is None:
+            return "no_criteria"
+        if decision.time is not None:
+            return "later" if decision.time else "met_now"
+        only_backlog = all(decision.readiness.earliest(name) is not None for name in self.criteria.forecast_limits)
+        return "not_within_horizon" if only_backlog or is_slowing(self.log) else "no_sign_of_growth"
+
+    @property
+    def state(self) -> State:
+        return state(self.decision, self.gate, self.doubt_codes, self.trustworthy, tested_range(self.log))
+
+    @property
+    def horizon_date(self) -> date | None:
+        """The day on which the horizon ends, where the log has dates."""
+        is_planned = self.question.horizon is None and self.horizon == self.criteria.planned
+        written = self.planned_date if is_planned else day_meant(self.question.horizon, self.log)
+        moment = self.log.date(self.log.end + self.horizon)
+        return written or (moment.date() if moment else None)
+
+    @property
+    def horizon_in_words(self) -> str:
+        if self.log.working and self.horizon_date:
+            return f"{(self.horizon_date - self.log.today).days} days"
+        return f"{number(self.horizon, 4)} {self.log.unit}"
+
+    def _from_now(self, written: Duration, name: str) -> float:
+        return 0.0 if written == 0 else length_ahead(written, self.log, name)
+
+    def new_failures(self, horizon: Duration | None = None, group: str | None = None) -> np.ndarray:
+        """Draw the number of failures to come. Draw i is of the same path in every answer.
+
+        Parameters
+        ----------
+        horizon : duration, optional
+            How far to look; by default the assessment's own.
+        group : str, optional
+            A value of the column `by`, to count only its failures.
+        """
+        among = None
+        if group is not None:
+            if self.log.groups is None:
+                raise InputError(f"{self.log.source}: has no groups. Read it with `by`.")
+            among = Members(*[self.log.groups.named(group)] * 2)
+        length = self.horizon if horizon is None else self._from_now(horizon, "`horizon`")
+        return self.forecast.new_failures(length, among)[:, 0]
+
+    def open_at(self, time: Duration | date) -> np.ndarray:
+        """Draw the number of bugs that are open at a time, on the paths of `new_failures`.
+
+        Where there are many bugs, only the first paths are followed, and there are fewer draws.
+
+        Parameters
+        ----------
+        time : duration or date
+            A duration counts from the end of the observation.
+        """
+        if self.backlog is None:
+            raise InputError(
+                f"{self.log.source}: has no backlog. Use a file with closing times, or give `repair_time`."
+            )
+        return self.backlog.open_at(time_ahead(time, self.log, "`time`"))[:, 0]
+
+    def open_when_shipped(self) -> np.ndarray:
+        """Draw the number of bugs that are open at the end of the day on which the release ships.
+
+        The paths are those of `new_failures`. One that ships after more than a year is counted after a year.
+        """
+        if self.endgame is None:
+            raise InputError(
+                f"{self.log.source}: only an endgame says when a release ships. Read the tracker with a `release` that "
+                "is still to ship, and leave out `endgame=False` and `crews`."
+            )
+        return self.forecast.open_at(np.minimum(self.endgame.time_left, tested_range(self.log))[:, None])[:, 0]
+
+    def intensity(self, after: Duration = 0) -> np.ndarray:
+        """Draw the failures for each unit of time.
+
+        Parameters
+        ----------
+        after : duration
+            How long from now.
+        """
+        return self.forecast.intensity(self._from_now(after, "`after`"))[:, 0]
+
+    def reliability(self, mission: Duration, after: Duration = 0) -> float:
+        """Give the probability of no failure in the field.
+
+        Parameters
+        ----------
+        mission : duration
+            How long the software is used.
+        after : duration
+            How long testing goes on first.
+        """
+        release = self._from_now(after, "`after`")
+        use = positive_duration(mission, self.log.unit, "`mission`") * self.criteria.field_use if mission else 0.0
+        return self.forecast.reliability(release, use)
+
+    def time_to_next_failure(self) -> np.ndarray:
+        """Draw the time until the next failure; infinite where none comes within a hundred observed periods."""
+        return self.forecast.time_to_next_failure()
+
+    def remaining_faults(self) -> Remaining:
+        """Give `draws` of the faults left under the models in which they run out, and the `weight` of those models."""
+        return self.forecast.failures.remaining()
+
+    @property
+    def total_is_bounded(self) -> bool:
+        return bool(self.weights @ [fit.total_is_bounded for fit in self.fits] > 0.95)
 
     @property
     def trustworthy(self) -> bool:
@@ -87,7 +220,7 @@ class Assessment(Answers, Shown):
         if not self.criteria.has_limits:
             return "fail"
         counts = [(count.known, self.criteria.limits[name].bound) for name, count in self.open_counts.items()]
-        today = self.problem.today
+        today = self.decision.today
         return verdict(counts, today.probability if today else 1.0, self.criteria.probability, self.doubt_codes)
 
     def ask(self, **changes: Any) -> Self:
@@ -136,17 +269,20 @@ class Assessment(Answers, Shown):
 
         if not self.lists_open_bugs:
             raise InputError(f"{self.log.source}: does not say which bugs are open. Use an export with closing times.")
-        time = (
-            cast(float, self.criteria.planned or self.horizon) if when is None else time_ahead(when, self.log, "`when`")
-        )
-        if time not in self._bug_tables:
-            columns = open_bug_columns(self, time)
-            self._bug_tables[time] = pd.DataFrame(columns).iloc[holding_order(self, columns)]
-        return self._bug_tables[time].copy()
+        time = None if when is None else time_ahead(when, self.log, "`when`")
+        columns = self._bug_columns if time is None else open_bug_columns(self, time)
+        return pd.DataFrame(columns).iloc[holding_order(self.release, self.open_counts, columns)]
 
     @cached_property
-    def _bug_tables(self) -> dict[float, "pd.DataFrame"]:
-        return {}
+    def _bug_columns(self) -> dict[str, list[Any]]:
+        return open_bug_columns(self, cast(float, self.criteria.planned or self.horizon))
+
+    @property
+    def open_bug_records(self) -> list[dict[str, Any]]:
+        """The rows of `open_bugs()`. They need no pandas, which is slow to import."""
+        columns = self._bug_columns
+        order = holding_order(self.release, self.open_counts, columns)
+        return [{name: values[row] for name, values in columns.items()} for row in order.tolist()]
 
     @property
     def trace(self) -> "xr.DataTree":
@@ -175,7 +311,7 @@ class Assessment(Answers, Shown):
     def _band_tables(self) -> dict[str, "pd.DataFrame"]:
         return {}
 
-    def since(self, old: Answers) -> Changes:
+    def since(self, old: FittedModels) -> Changes:
         """Say what came since an earlier assessment, against what it forecast, and what has moved.
 
         Parameters
@@ -183,7 +319,7 @@ class Assessment(Answers, Shown):
         old : Assessment
             Of the same project.
         """
-        if not isinstance(old, Answers):
+        if not isinstance(old, FittedModels):
             raise InputError("`since` takes an assessment. Open a saved one with bayes_srm.load first.")
         return changes(old, self)
 
@@ -204,7 +340,10 @@ class Assessment(Answers, Shown):
         import pandas as pd
 
         ahead = self.horizon_in_words
-        rows = {f"failures in the next {ahead}": self.release.new_failures, "intensity now": interval(self.intensity())}
+        rows = {
+            f"failures in the next {ahead}": self.decision.new_failures,
+            "intensity now": interval(self.intensity()),
+        }
         if self.backlog:
             rows[f"bugs open after {ahead}"] = self.backlog.at_horizon()
         if self.backlog and self.endgame and self.endgame.fit.model.expects_deferrals:
@@ -232,7 +371,9 @@ class Assessment(Answers, Shown):
 
 
 def load(path: PathLike, curves: Sequence[GrowthModel] | GrowthModel = ()) -> Assessment:
-    """Open a saved assessment. Nothing in the file is run, and its draws are used as they are.
+    """Open a saved assessment. Nothing in the file is run.
+
+    Its draws are used as they are. A model that the package no longer has is fitted again from the file's data.
 
     Parameters
     ----------
@@ -254,4 +395,5 @@ def load(path: PathLike, curves: Sequence[GrowthModel] | GrowthModel = ()) -> As
     """
     from bayes_srm.assessment.saving import restore
 
-    return with_unknown_refitted(restore(Assessment, path, [curves] if isinstance(curves, GrowthModel) else curves))
+    restored = restore(Assessment, path, [curves] if isinstance(curves, GrowthModel) else curves)
+    return with_unknown_refitted(with_endgame_refitted(restored))

@@ -4,11 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.forecast.endgame import EndgamePaths, mean_rates
+from bayes_srm.forecast.endgame import EndgamePaths
+from bayes_srm.models.endgame.counts import BAND_EDGES, DAYS_A_WEEK
+from bayes_srm.models.endgame.spells import shipping_time
 
 FEWEST_RELEASES = 2
 # In days from shipping: the end of a release, and its middle.
-AT_THE_END, MID_WAY = np.array([-28.0, 7]), np.array([-112.0, -56])
+AT_THE_END = -28.0, 7.0
+MID_WAY = -112.0, -56.0
 LEAST_SPEED_UP = 1.5  # chosen by hand: an endgame in which bugs leave less than so many times as fast is none
 
 
@@ -23,15 +26,22 @@ def same_stage(endgame: EndgamePaths) -> SameStage:
     events = endgame.fit.model.events
     end = events.log.end
     days_left = float(np.median(endgame.time_left))
-    earlier = {x.name: int(x.spells.open_at(np.array(x.time - days_left), end)) for x in events.earlier}
+    earlier = {
+        release.name: int(spells.open_at(np.array(shipping_time(release, events.log) - days_left), end))
+        for release, spells in events.earlier.items()
+    }
     most = max(earlier.values(), default=0)
     is_behind = len(earlier) >= FEWEST_RELEASES and (events.log.open or 0) > most + 2 * np.sqrt(most + 1)
     return SameStage(days_left, earlier, bool(is_behind))
 
 
 def speed_up(endgame: EndgamePaths) -> float:
-    """How many times as fast bugs leave a release at its end as mid-way: the posterior median."""
-    model = endgame.fit.model
-    log_rates = endgame.fit.posterior.pick(slice(None))["log_rate"][..., : 2 if model.expects_deferrals else 1]
-    late, early = (mean_rates(log_rates, np.zeros(len(log_rates)), x).sum((1, 2)) for x in (AT_THE_END, MID_WAY))
+    """Give how many times as fast bugs leave a release at its end as mid-way: the median, with the sweep."""
+    draws = endgame.fit.posterior.pick(slice(None))
+    causes = slice(2 if endgame.fit.model.expects_deferrals else 1)
+    rates = np.exp(draws["log_rate"][..., causes]).sum(-1)
+    sweep = np.log1p(np.exp(draws["sweep_log_odds"][:, causes]).sum(-1))
+    late_weeks, early_weeks = (np.diff(BAND_EDGES.clip(*days)) / DAYS_A_WEEK for days in (AT_THE_END, MID_WAY))
+    late = (rates @ late_weeks + sweep) / late_weeks.sum()
+    early = rates @ early_weeks / early_weeks.sum()
     return float(np.median(late / early))

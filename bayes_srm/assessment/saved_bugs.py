@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.open_bugs import open_rows, shown_descriptions
 from bayes_srm.cells.table import Table
 from bayes_srm.domain.anonymity import is_impersonal, withheld
 from bayes_srm.domain.bugs import Bugs, History
 from bayes_srm.domain.matching import Condition
-from bayes_srm.domain.releases import Release
+from bayes_srm.domain.releases import InRelease
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
 from bayes_srm.release.scopes import Scope
 
@@ -27,7 +27,7 @@ ARRAYS = (
 HISTORY_ARRAYS = {"ids": "i8", "replaced": "f8", "is_unsure": "?"}
 
 
-def _kept_columns(result: Answers, bugs: Bugs) -> dict[int, list[Condition] | None]:
+def _kept_columns(result: FittedModels, bugs: Bugs) -> dict[int, list[Condition] | None]:
     """Those of categories, which a later limit is likely to name, and those that are named now.
 
     Each has the conditions that name it, or None if it holds nothing personal.
@@ -66,7 +66,7 @@ def _stored_rows(bugs: Bugs, kept: dict[int, list[Condition] | None], anonymous:
     return record, arrays
 
 
-def stored_bugs(result: Answers, bugs: Bugs) -> tuple[Record, dict[str, xr.Dataset]]:
+def stored_bugs(result: FittedModels, bugs: Bugs) -> tuple[Record, dict[str, xr.Dataset]]:
     """The record, and the groups of the file."""
     table = bugs.table
     kept = _kept_columns(result, bugs)
@@ -77,7 +77,7 @@ def stored_bugs(result: Answers, bugs: Bugs) -> tuple[Record, dict[str, xr.Datas
         "blank_means_no": [place for place, column in enumerate(kept) if column in table.blank_means_no],
         "date_order": table.date_order,
         "decimal": table.decimal,
-        "filters": [asdict(each) | {"is_release": isinstance(each, Release)} for each in bugs.filters],
+        "filters": [asdict(each) | {"is_release": isinstance(each, InRelease)} for each in bugs.filters],
         "is_truncated": bugs.is_truncated,
         "described": {"rows": open_rows(result.log), "texts": shown_descriptions(result)},
         "keys": {"rows": np.arange(bugs.size), "texts": bugs.descriptions["key"]},
@@ -129,5 +129,5 @@ def restored_bugs(record: Record, groups: dict[str, xr.Dataset], source: str) ->
 
 def _condition(is_release: bool, values: list[str], **rest: Any) -> Condition:
     if is_release:
-        return Release(rest["header"], rest["relation"], tuple(values), tuple(rest.get("listed", ())))
+        return InRelease(rest["header"], rest["relation"], tuple(values), tuple(rest.get("listed", ())))
     return Condition(values=tuple(values), **rest)

@@ -7,21 +7,22 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from datetime import date, datetime
 from io import BytesIO
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import xarray as xr
 
-from bayes_srm.assessment.answers import Answers, as_fitted
-from bayes_srm.assessment.old_formats import Lingering, migrated
+from bayes_srm.assessment.fitted import FittedModels, as_fitted
+from bayes_srm.assessment.old_formats import migrated
 from bayes_srm.assessment.question import Question
+from bayes_srm.assessment.repair_side import effects_asked
 from bayes_srm.assessment.saved_bugs import restored_bugs, stored_bugs
 from bayes_srm.domain import groups as grouping
 from bayes_srm.domain.bugs import Bugs
-from bayes_srm.domain.calendar import WorkingDays
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.read_report import ClassedValue, ColumnRole
-from bayes_srm.domain.releases import ReleaseDates
+from bayes_srm.domain.releases import Plan, Release
 from bayes_srm.domain.series import SERIES_ARRAYS
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
@@ -42,15 +43,16 @@ from bayes_srm.models.repair.crew_rate import CrewRate
 from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.models.repair.duration_draws import DurationDraws
 from bayes_srm.models.repair.durations import DurationFit, DurationModel
-from bayes_srm.models.repair.model import Repair
+from bayes_srm.models.repair.model import Repair, fit_repair
 from bayes_srm.models.repair.stop_and_fix import detection_log
 from bayes_srm.models.repair.weekly_rate import WeeklyRate
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.files import PathLike, replacing
+from bayes_srm.utils.randomness import generator
 
-FORMAT, FORMAT_VERSION = "bayes-srm assessment", 4
+FORMAT, FORMAT_VERSION = "bayes-srm assessment", 5
 FIT_FIELDS = (
     "method",
     "values",
@@ -65,7 +67,7 @@ BAYES_FIELDS = ("total_is_bounded", "refuted_priors", "is_own", "misses_the_coun
 PRIOR_SHIFTS = ("narrower_prior", "wider_prior")
 Groups = dict[str, xr.Dataset]
 Record = dict[str, Any]
-Result = TypeVar("Result", bound=Answers)
+Result = TypeVar("Result", bound=FittedModels)
 
 
 def _digest(contents: str, groups: Groups) -> str:
@@ -77,7 +79,7 @@ def _digest(contents: str, groups: Groups) -> str:
     return digest.hexdigest()
 
 
-def save(result: Answers, path: PathLike) -> None:
+def save(result: FittedModels, path: PathLike) -> None:
     log, asked = result.log, result.question
     groups = {"observed_data": xr.Dataset({name: ("row", values) for name, values in log.arrays.items()})}
     record = {
@@ -85,7 +87,7 @@ def save(result: Answers, path: PathLike) -> None:
         "question": vars(asked)
         | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": vars(WhatIf.of(asked.what_if))},
         "fits": [_store_fit(fit, f"_{i}" if i else "", groups) for i, fit in enumerate(result.fits)],
-        "mle_fits": [{name: getattr(fit, name) for name in FIT_FIELDS} for fit in result.mle_fits],
+        "mle_fits": [{name: getattr(fit, name) for name in FIT_FIELDS} for fit in result.known_mle_fits],
         "repair": result.repair and _store_repair(result.repair, groups),
         "detections": result.detections and _store_fit(result.detections, "_detections", groups),
         "sampling": asdict(result.sampling),
@@ -94,10 +96,15 @@ def save(result: Answers, path: PathLike) -> None:
     if log.bugs:
         record["bugs"], of_bugs = stored_bugs(result, log.bugs)
         groups |= of_bugs
-    if result.endgame:
-        fit = result.endgame.fit
+    if result.endgame_fit:
+        fit = result.endgame_fit
         record["endgame"] = {name: part._asdict() for name, part in fit.model.prior._asdict().items()}
         record["endgame"]["posterior"] = _store_posterior(fit.posterior, "_endgame", groups, LABELS)
+        record["endgame"]["moved_in"] = result.moved_in_fit and _store_fit(result.moved_in_fit, "_moved_in", groups)
+        own_series, fitted = as_fitted(log, record["fits"][0]["calendar"]), result.fits[0].log
+        record["endgame"]["has_new_bugs"] = own_series.end != fitted.end or not np.array_equal(
+            own_series.times, fitted.times
+        )
     contents = json.dumps(record, default=_plain)
     attributes = {
         "format": FORMAT,
@@ -161,19 +168,15 @@ def _store_repair(repair: Repair, groups: Groups) -> Record:
     groups["constant_data"] = xr.Dataset({"ages": ("open_bug", repair.ages)})
     if repair.features is not None:
         groups["constant_data"].update({f"feature_{j}": ("bug", each) for j, each in enumerate(repair.features.T)})
-    times, drifts = repair.times, {"pace": repair.varying_rate, "lingering": repair.lingering}
+    pace = repair.varying_rate
     return {
         "crews": repair.crews,
         "warnings": repair.warnings,
         "is_stalled": repair.is_stalled,
         "stop_and_fix": repair.stop_and_fix,
         "features": None if repair.features is None else repair.features.shape[1],
-        "times": _store_repair_times(times, groups),
-        **{
-            name: vars(drift) | {"posterior": _store_posterior(drift.posterior, f"_{name}", groups)}
-            for name, drift in drifts.items()
-            if drift
-        },
+        "times": _store_repair_times(repair.times, groups),
+        "pace": pace and vars(pace) | {"posterior": _store_posterior(pace.posterior, "_pace", groups)},
     }
 
 
@@ -216,7 +219,8 @@ def restore(kind: type[Result], path: PathLike, curves: Sequence[GrowthModel]) -
     try:
         if _digest(attributes["contents"], groups) != attributes["sha256"]:
             raise ValueError("checksum")
-        return _assessment(kind, migrated(json.loads(attributes["contents"]), groups, int(found)), groups, curves)
+        record = migrated(json.loads(attributes["contents"]), groups, int(found))
+        return _assessment(kind, record, groups, curves)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
     except (KeyError, TypeError, ValueError, AttributeError) as error:
@@ -242,41 +246,52 @@ def _arrays(group: xr.Dataset) -> Record:
 def _log(record: Record, arrays: Record, bugs: Bugs | None = None) -> FailureLog:
     described: Record = _with_tuples(record) | {
         **{name: record[name] and datetime.fromisoformat(record[name]) for name in ("origin", "last_date")},
-        "working": record["working"] and WorkingDays(**_with_tuples(record["working"])),
+        "working": record["working"] and Clock(**_with_tuples(record["working"])),
         "doubts": tuple(Doubt(**doubt) for doubt in record["doubts"]),
         "carried": record["carried"] and np.array(record["carried"], float),
         "bugs": bugs,
         "groups": grouping.Groups.of(bugs, record["groups"]["header"]) if bugs and record["groups"] else None,
         "columns": tuple(ColumnRole(*each) for each in record.get("columns", ())),
         "values": tuple(ClassedValue(*each) for each in record.get("values", ())),
-        "releases": record.get("releases") and tuple(_release_dates(*each) for each in record["releases"]),
+        "releases": record.get("releases") and tuple(_release(*each) for each in record["releases"]),
         "history": tuple(_log(each, {}) for each in record["history"]),
     }
     return FailureLog(**arrays, **described)
 
 
-def _release_dates(name: str, shipped: str | None, planned: str | None) -> ReleaseDates:
-    return ReleaseDates(name, *(date.fromisoformat(day) if day else None for day in (shipped, planned)))
+def _release(name: str, plans: list[list[str | None]], shipped: str | None, firm: bool) -> Release:
+    def day(text: str | None) -> Any:
+        return date.fromisoformat(text) if text else None
 
-
-def _endgame(record: Record, log: FailureLog, criteria: Criteria, groups: Groups) -> EndgameFit:
-    model = EndgameModel(log, criteria.conditions_on_open_bugs(log), EndgamePrior.of(record))
-    return EndgameFit(model, _posterior(record["posterior"], groups))
+    return Release(name, tuple(Plan(*map(day, plan)) for plan in plans), day(shipped), firm)
 
 
 def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequence[GrowthModel]) -> Result:
     bugs = restored_bugs(record["bugs"], groups, record["log"]["source"]) if "bugs" in record else None
     log = _log(record["log"], _arrays(groups["observed_data"]), bugs)
     asked = record["question"]
-    fits = tuple(
-        _fit(stored, as_fitted(log, record["fits"][0]["calendar"]), groups, curves) for stored in record["fits"]
-    )
+    criteria = Criteria(**asked["criteria"])
+    sampling = Sampling(**record["sampling"])
+
+    series, endgame, moved_in = log, None, None
+    if "endgame" in record:
+        stored = record["endgame"]
+        model = EndgameModel(log, criteria.conditions_on_open_bugs(log), EndgamePrior.of(stored))
+        endgame = EndgameFit(model, _posterior(stored["posterior"], groups))
+        series = model.events.new_bugs() if stored["has_new_bugs"] else log
+        moved_in = stored["moved_in"] and _fit(
+            stored["moved_in"], cast(FailureLog, model.events.moved_in()), groups, ()
+        )
+    fitted = as_fitted(series, record["fits"][0]["calendar"])
+    fits = tuple(_fit(stored, fitted, groups, curves) for stored in record["fits"])
     mle_fits = [
         Fit(model=fit.model.with_noise("poisson"), log=fit.log, **_with_tuples(stored))
-        for fit, stored in zip(fits, record["mle_fits"], strict=True)
+        for fit, stored in zip(fits, record["mle_fits"], strict=False)
     ]
     repair = record["repair"] and _repair(record["repair"], groups, bugs.size if bugs else 0)
-    criteria = Criteria(**asked["criteria"])
+    if record.get("has_retired_repair"):
+        effects = None if repair.crews or record["detections"] else effects_asked(criteria, log)
+        repair = fit_repair(log, repair.crews, generator(record["seed"], "repair fit"), sampling, effects)
     return kind(
         log,
         fits,
@@ -288,8 +303,9 @@ def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequ
         tuple(record["notes"]),
         record["provenance"],
         mle_fits,
-        sampling=Sampling(**record["sampling"]),
-        endgame_fit=_endgame(record["endgame"], log, criteria, groups) if "endgame" in record else None,
+        sampling=sampling,
+        endgame_fit=endgame,
+        moved_in_fit=moved_in,
     )
 
 
@@ -349,24 +365,21 @@ def _own_curve(record: Record, curves: Sequence[GrowthModel], posterior: Posteri
 
 
 def _repair(record: Record, groups: Groups, bugs: int) -> Repair:
-    def drift(kind: type, name: str) -> Any:
-        if name not in record:
-            return None
-        stored = {key: np.array(value) if isinstance(value, list) else value for key, value in record[name].items()}
-        return kind(**stored | {"posterior": _posterior(record[name]["posterior"], groups)})
-
-    times = _repair_times(record["times"], groups)
-    ages = groups["constant_data"]["ages"].to_numpy()
+    pace = None
+    if record.get("pace"):
+        stored: Record = {
+            key: np.array(value) if isinstance(value, list) else value for key, value in record["pace"].items()
+        }
+        stored["posterior"] = _posterior(record["pace"]["posterior"], groups)
+        pace = WeeklyRate(**stored) if "week" in stored else CrewRate(**stored)
     columns = [groups["constant_data"][f"feature_{j}"].to_numpy() for j in range(record["features"] or 0)]
-    features = None if record["features"] is None else np.array(columns, bool).reshape(len(columns), bugs).T
     return Repair(
-        record["crews"],
-        ages,
-        times,
-        drift(WeeklyRate if "week" in record.get("pace", ()) else CrewRate, "pace"),
-        drift(Lingering, "lingering"),
-        tuple(record["warnings"]),
-        record["is_stalled"],
-        features,
-        record["stop_and_fix"],
+        crews=record["crews"],
+        ages=groups["constant_data"]["ages"].to_numpy(),
+        times=_repair_times(record["times"], groups),
+        varying_rate=pace,
+        warnings=tuple(record["warnings"]),
+        is_stalled=record["is_stalled"],
+        features=None if record["features"] is None else np.array(columns, bool).reshape(len(columns), bugs).T,
+        stop_and_fix=record["stop_and_fix"],
     )

@@ -4,18 +4,20 @@ from typing import cast
 
 import numpy as np
 
-from bayes_srm.assessment.answers import Answers
+from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.fix_dates import unused_fix_dates
 from bayes_srm.assessment.unknown_bugs import doubt_unknown_arrivals
 from bayes_srm.domain.durations import date_written, unit_typed
-from bayes_srm.domain.log import own_dates
+from bayes_srm.domain.log import own_release
+from bayes_srm.domain.trend import is_slowing
 from bayes_srm.doubts import Doubt
-from bayes_srm.forecast.checks import LATE_SHARE, SURPRISING
+from bayes_srm.forecast.checks import LATE_SHARE, SURPRISING, check_poisson
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
 from bayes_srm.release.accounting import Standing, account, doubt_the_account
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.deferrals import unused_deferrals
 from bayes_srm.release.scopes import Scope, doubt_unmatched_values
+from bayes_srm.release.sensitivity import differ
 from bayes_srm.release.today import TOO_CLOSE
 from bayes_srm.utils.display import number
 
@@ -23,16 +25,16 @@ from bayes_srm.utils.display import number
 FEW_FAILURES = 10
 MAX_DOUBTFUL_WEIGHT = 0.05
 MAX_LOST = 1e-3
-FEWEST_CANDIDATES = 50
+FEWEST_EFFECTIVE_DRAWS = 50
 SHORT_UNITS = ("seconds", "minutes", "hours")
 
 
-def converged(result: Answers) -> bool:
+def converged(result: FittedModels) -> bool:
     """Whether the sampler converged for all that matters to the answer."""
     return not _unconverged(result)
 
 
-def _unconverged(result: Answers) -> list[Doubt]:
+def _unconverged(result: FittedModels) -> list[Doubt]:
     found = []
     if result.weights @ [not fit.converged for fit in result.fits] > MAX_DOUBTFUL_WEIGHT:
         flaws = {fit.name: fit.posterior.diagnostics.flaw for fit in result.fits}
@@ -43,9 +45,9 @@ def _unconverged(result: Answers) -> list[Doubt]:
     return found
 
 
-def doubts(result: Answers) -> list[Doubt]:
+def doubts(result: FittedModels) -> list[Doubt]:
     """Reasons not to act on the answer, whatever is asked."""
-    log, poisson, criteria = result.log, result.poisson_check, result.criteria
+    log, criteria = result.log, result.criteria
     found = [*_unconverged(result), *log.doubts]
     if log.end_in_doubt and not any(doubt.code == "quiet-end" for doubt in found):
         found.append(Doubt("end unstated"))
@@ -58,25 +60,33 @@ def doubts(result: Answers) -> list[Doubt]:
     found += doubt_unknown_arrivals(result)
     misfits = [fit.name for fit in result.fits if fit.misses_the_count]
     found += [Doubt("posterior misses the count", {"model": name, "count": log.failures}) for name in misfits]
-    today = result.problem.today
+    today = result.decision.today
     if today and today.is_within(TOO_CLOSE, criteria.probability):
         estimate = {"estimate": today.probability, "margin": TOO_CLOSE * today.standard_error}
         found.append(Doubt("too close", estimate | {"asked": criteria.probability}))
     if log.failures < FEW_FAILURES:
         found.append(Doubt("few failures", {"count": log.failures}) if log.failures else Doubt("no failures"))
     found += [Doubt("prior refuted", {"parameter": name}) for name in _refuted_priors(result)]
-    if result.prior_decides:
+    if prior_decides(result):
         found.append(Doubt("prior decides"))
-    if result.noise == "poisson" and poisson and poisson.rejected:
+    poisson = check_poisson(result.best_mle, result.seed) if result.noise == "poisson" else None
+    if poisson and poisson.rejected:
         found.append(Doubt("poisson rejected"))
-    if any(c.statistic == LATE_SHARE and c.is_high and c.p_value < SURPRISING for c in result.predictive_checks):
+    if any(
+        c.statistic == LATE_SHARE and c.is_high and c.p_value < SURPRISING for c in result.forecast.predictive_checks
+    ):
         found.append(Doubt("too hopeful"))
     if criteria.has_limits and criteria.probability < 0.5:
         found.append(Doubt("low probability", {"probability": criteria.probability}))
     return found
 
 
-def _refuted_priors(result: Answers) -> list[str]:
+def prior_decides(result: FittedModels) -> bool:
+    """Say whether narrower priors and wider ones give materially different answers."""
+    return differ(*result.under_other_priors.values())
+
+
+def _refuted_priors(result: FittedModels) -> list[str]:
     """By the models that have the parameter, as weighted among themselves: a refuted prior drives weight from them."""
     refuted = []
     for name in dict.fromkeys(name for fit in result.fits for name in fit.refuted_priors):
@@ -90,7 +100,7 @@ def _refuted_priors(result: Answers) -> list[str]:
     return refuted
 
 
-def caveats(result: Answers) -> list[str]:
+def caveats(result: FittedModels) -> list[str]:
     """What a reader should know, though the answer may stand."""
     found = list(result.repair.warnings if result.repair else ())
     for fit, weight in zip(result.fits, result.weights, strict=True):
@@ -100,17 +110,17 @@ def caveats(result: Answers) -> list[str]:
     found += [
         f"The {name} did not converge: {d.problem}." for name, d in result.backlog_diagnostics.items() if d.problem
     ]
-    if odd := [check.statistic for check in result.predictive_checks if check.p_value < SURPRISING]:
+    if odd := [check.statistic for check in result.forecast.predictive_checks if check.p_value < SURPRISING]:
         found.append(f"Logs simulated from the model seldom look like this one in: {', '.join(odd)}.")
-    passage = result.release.first_pass
+    passage = result.decision.first_pass
     if (
         passage
         and 0 < passage.median < np.inf
-        and result.release.held_back_by in result.criteria.forecast_limits
-        and not result.sign_of_growth
+        and result.decision.held_back_by in result.criteria.forecast_limits
+        and not is_slowing(result.log)
     ):
         found.append("The data show no clear growth yet, so the release time rests on the models' shapes.")
-    runs_out = result.release.runs_out
+    runs_out = result.decision.reviews.runs_out
     if passage and passage.median and runs_out and runs_out <= passage.upper:
         found.append(
             f"From {number(runs_out)} {result.log.unit} on, too few draws fit what a simulated path shows, so a "
@@ -143,19 +153,19 @@ def caveats(result: Answers) -> list[str]:
                 "nights and weekends included."
             )
     found += _about_the_question(result)
-    if result.backlog and (lost := result.backlog.final_transient.lost) > MAX_LOST:
+    if result.backlog and result.backlog.crews and (lost := result.backlog.final_transient.lost) > MAX_LOST:
         found.append(f"{lost:.1%} of the backlog's simulated paths were too large for its bands, which leave them out.")
     return found
 
 
-def _about_the_question(result: Answers) -> list[str]:
+def _about_the_question(result: FittedModels) -> list[str]:
     """Where something that was asked for, or would be expected, has not been done."""
     asked = result.asked
     log = result.log
     found = unused_fix_dates(log, cast(dict[str, float], asked.fix_dates))
     found += unused_deferrals(asked.criteria.defer, log)
     found += map(str, doubt_unmatched_values([Scope(where=tuple(asked.admit))], log, not asked.anonymous))
-    dates = own_dates(log)
+    dates = own_release(log)
     if dates and dates.shipped:
         found.append(f"{dates.name} shipped on {dates.shipped}, so its bugs are forecast at today's pace.")
     elif asked.endgame and result.backlog and is_driven_to_a_date(log) and not result.endgame:
@@ -167,8 +177,8 @@ def _about_the_question(result: Answers) -> list[str]:
     stated = date_written(result.question.planned(log))
     if dates and dates.planned and not dates.shipped and stated not in (None, dates.planned):
         found.append(f"`planned` is {stated}, but the list of releases has {dates.name} due on {dates.planned}.")
-    if result.endgame and asked.criteria.firm and not result.endgame.plan.is_firm:
+    if result.endgame and asked.criteria.firm and not result.endgame.is_firm:
         found.append("The firm date has gone by, so the time until the release ships is forecast.")
-    if result.endgame and result.endgame.effective_draws < FEWEST_CANDIDATES:
-        found.append("This release's last weeks are unlike any stage of the others, so its endgame is rough.")
+    if result.endgame and result.endgame.effective_draws < FEWEST_EFFECTIVE_DRAWS:
+        found.append("This release's last weeks do not fit its planned date, so its endgame is rough.")
     return found

@@ -69,7 +69,7 @@ class Table:
     parts: list[tuple[str, int]] = field(default_factory=list)  # of a joined grid: each source, and its first row
     seams: list[int] = field(default_factory=list)  # rows of the grid at which another table seems to begin
     history: OwnHistory | None = None
-    releases: list[list[str]] | None = None  # that came with the issues: the name, date and planned date of each
+    releases: list[list[str]] | None = None  # that came with the issues: the name, date, planned and planned_on
     # What has been learnt so far. A selection of rows shares these with the table it came from.
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

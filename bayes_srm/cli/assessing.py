@@ -80,7 +80,7 @@ def assess(
     job = _job(file, config, reading, criteria, settings | _given(seed=seed, trend=trend), outputs)
     old = _opened(since, outputs)
     with terminal.progress() as progress:
-        summary = _run(job, progress, old, outputs)[1]
+        summary = _run(job, progress, old, outputs, details or json)[1]
     emit(summary, json, partial(_show, details=details), summary["trustworthy"])
 
 
@@ -115,7 +115,8 @@ def report(
         result = result.ask(**question, criteria=criteria)
         earlier = result.provenance.get("command", f"# {saved} was saved from Python")
         result = replace(result, provenance=result.provenance | {"command": f"{earlier}\n{_command()}"})
-        outcome = _deliver(result, progress, old, outputs, partial(trend_of, result, earlier_results, {}, progress))
+        find_trend = partial(trend_of, result, earlier_results, {}, progress)
+        outcome = _deliver(result, progress, old, outputs, find_trend, details or json)
     emit(outcome, json, partial(_show, details=details), result.trustworthy)
 
 
@@ -156,7 +157,7 @@ def gate(
         )
     explanation = _explanation(explain, job.arguments)
     with terminal.progress() as progress:
-        result, outcome = _run(job, progress, old, outputs)
+        result, outcome = _run(job, progress, old, outputs, details or json)
 
     if explanation:
         outcome["explanation"] = explanation
@@ -195,14 +196,22 @@ def _opened(saved: str | None, outputs: Outputs) -> "Assessment | None":
     return srm.load(saved) if saved else None
 
 
-def _run(job: Job, progress: "Progress", old: "Assessment | None", outputs: Outputs) -> tuple["Assessment", "Assessed"]:
+def _run(
+    job: Job, progress: "Progress", old: "Assessment | None", outputs: Outputs, in_detail: bool
+) -> tuple["Assessment", "Assessed"]:
+    from bayes_srm.assessment.changes import with_saved_plans
     from bayes_srm.evaluation.trends import trend_of
 
+    job.arguments["log"] = with_saved_plans(job.arguments["log"], _earlier_results(old, job.trend))
     result = srm.assess(**job.arguments, progress=progress)
     seed = "" if any(word.startswith("--seed") for word in sys.argv) else f" --seed {result.seed}"
     result = replace(result, provenance=result.provenance | {"command": _command() + seed})
     find_trend = partial(trend_of, result, job.trend, job.arguments, progress)
-    return result, _deliver(result, progress, old, outputs, find_trend)
+    return result, _deliver(result, progress, old, outputs, find_trend, in_detail)
+
+
+def _earlier_results(old: "Assessment | None", trend: "int | list[Assessment] | None") -> list["Assessment"]:
+    return [*([old] if old else []), *(trend if isinstance(trend, list) else [])]
 
 
 def _show(summary: "Assessed", details: bool, title: str = "") -> None:
@@ -230,6 +239,7 @@ def _deliver(
     old: "Assessment | None",
     outputs: Outputs,
     find_trend: "Callable[[], Trend | None]",
+    in_detail: bool,
 ) -> "Assessed":
     from bayes_srm.report.assessment_summary import summarise
 
@@ -239,7 +249,7 @@ def _deliver(
         result.save(save)
     trend = find_trend()
     progress("Forecasting the failures and the repair queue")
-    summary = with_flags(summarise(result, changes, trend))
+    summary = with_flags(summarise(result, changes, trend, in_detail or bool(report)))
     if markdown:
         from bayes_srm.report.markdown import gate_markdown
 

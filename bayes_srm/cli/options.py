@@ -66,7 +66,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         "system": _option(str, "--system", "For fit and compare: this column tells several systems apart.", "HEADER"),
         "release": _option(str, "--release", "Take this release, and learn from the earlier ones.", "[HEADER=]VALUE"),
         "changes": _option(str, "--changes", "The tracker's history: key,time,field,from,to.", "FILE"),
-        "releases": _option(str, "--releases", "Shipped and planned releases: name,date,planned.", "FILE"),
+        "releases": _option(str, "--releases", "Shipped and planned releases: name,date,planned,planned_on.", "FILE"),
         "covariates": _option(list[str], "--covariate", "A column that multiplies the hazard. Repeat it.", "HEADER"),
     },
     "sampling": {

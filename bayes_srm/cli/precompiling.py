@@ -46,8 +46,10 @@ def compile_kernels() -> None:
     from bayes_srm.phasetype.distribution import PhaseType
 
     keys, counts, ones, edges = np.ones(2, np.uint64), np.ones(2, np.int64), np.ones((2, 1)), np.array([0.0, 1.0])
-    steps.count_before(keys, counts, np.ones(2), ones)
-    steps.latent_share(keys, np.ones(2), ones)
+    step = np.zeros((2, 2), np.int64)
+    by_step = np.ones((2, 2), order="F")
+    steps.count_before(by_step.astype(np.uint64), by_step.astype(np.int64), by_step, step, np.ones((2, 2)))
+    steps.latent_share(by_step.astype(np.uint64), by_step, step, np.ones((2, 2)))
     repair = PhaseBatch.repeating(PhaseType.erlang(2, 1.0), 2)
     scenario = Scenario(edges, Detections(ones, np.full(2, np.inf)), repair, ones, None, np.ones(2))
     ClosedForm(scenario).distribution(edges)

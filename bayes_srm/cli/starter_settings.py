@@ -10,9 +10,9 @@ import numpy as np
 
 from bayes_srm.cells.words import is_undecided, listed_values, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Disposition
-from bayes_srm.domain.log import FailureLog, own_dates
+from bayes_srm.domain.log import FailureLog, own_release
 from bayes_srm.domain.priorities import is_level, most_severe, severity_rank
-from bayes_srm.domain.releases import TARGETED_AT, Release, version_columns
+from bayes_srm.domain.releases import TARGETED_AT, InRelease, version_columns
 from bayes_srm.domain.spelling import numbers_in
 from bayes_srm.io.trackers.describing import describing_columns
 from bayes_srm.report.log_summary import summarise_log, window
@@ -89,7 +89,7 @@ def _types(log: FailureLog) -> Iterator[str]:
     yield f"types = {_value(counted or ['bug'])}  # the types of issue that count"
 
 
-def _next_release(log: FailureLog) -> Release | None:
+def _next_release(log: FailureLog) -> InRelease | None:
     """The highest version that several of the latest bugs are targeted at or were found in, and that has open ones."""
     bugs = log.bugs
     columns = version_columns(bugs.table) if bugs else []
@@ -101,10 +101,10 @@ def _next_release(log: FailureLog) -> Release | None:
     def rank(name: str) -> tuple[bool, bool, tuple[int, ...]]:
         return still_open[name] > 0, recent[name] >= recent.total() / 10, numbers_in(name)
 
-    return Release.parse(f"={max(recent, key=rank)}") if recent else None
+    return InRelease.parse(f"={max(recent, key=rank)}") if recent else None
 
 
-def _next_listed_release(log: FailureLog) -> Release | None:
+def _next_listed_release(log: FailureLog) -> InRelease | None:
     """Of the releases to come that have bugs: the one that is due first, or else the lowest.
 
     One that is long overdue, or that has no date and is below the last to ship, has been forgotten.
@@ -123,15 +123,15 @@ def _next_listed_release(log: FailureLog) -> Release | None:
     if not (due or undated):
         return None
     first = min(due or undated, key=lambda each: (str(each.planned), numbers_in(each.name)))
-    return Release(bugs.table.headers[columns[0]], "=", (first.name,), names)
+    return InRelease(bugs.table.headers[columns[0]], "=", (first.name,), names)
 
 
-def _of_release(log: FailureLog, release: Release) -> FailureLog:
+def _of_release(log: FailureLog, release: InRelease) -> FailureLog:
     assert log.bugs is not None
     return log.with_bugs(replace(log.bugs, filters={**log.bugs.filters, release: log.bugs.match_alone(release)}))
 
 
-def _release_lines(log: FailureLog, release: Release, is_chosen: bool, reading: dict[str, Any]) -> Iterator[str]:
+def _release_lines(log: FailureLog, release: InRelease, is_chosen: bool, reading: dict[str, Any]) -> Iterator[str]:
     bugs = log.bugs
     assert bugs is not None
     columns = release.columns(bugs.table)
@@ -152,7 +152,7 @@ def _release_lines(log: FailureLog, release: Release, is_chosen: bool, reading: 
 
 
 def _overall_limit(log: FailureLog, is_needed: bool) -> Iterator[str]:
-    if own_dates(log):
+    if own_release(log):
         yield _comment(f"A suggestion: a tenth of the {log.open:,} that are open now. The rest get fixed or deferred.")
         yield f"max_open = {(log.open or 0) // 10}"
         return
@@ -175,7 +175,7 @@ def _overall_limit(log: FailureLog, is_needed: bool) -> Iterator[str]:
 
 
 def _planned(log: FailureLog) -> Iterator[str]:
-    dates = own_dates(log)
+    dates = own_release(log)
     if dates and dates.planned:
         yield f"planned = {dates.planned}  # its due date; without this line, the tracker's own is followed"
         yield "# firm = true  # if that date will not move"

@@ -2,8 +2,9 @@
 
 Each bug is a Markov chain with one transient state and two absorbing ones, whose rates are constant between known
 times. Over a stretch of length d with the rates f and g, an open bug stays open with probability exp(-(f + g) d), and
-the rest is shared out as f to g (the Aalen-Johansen product). New bugs are Poisson, so their expected numbers are
-integrals of that over the time of arrival, which Gauss-Legendre quadrature gives.
+the rest is shared out as f to g (the Aalen-Johansen product). The hazard has two atoms: a new bug may be closed as it
+comes, and any bug may be swept out as the release ships. New bugs are Poisson, so their expected numbers are integrals
+of that product over the time of arrival, which Gauss-Legendre quadrature gives.
 
 Aalen, O. O. and Johansen, S. (1978). An empirical transition matrix for non-homogeneous Markov chains based on censored
 observations. Scandinavian Journal of Statistics 5(3), 141-150.
@@ -23,19 +24,21 @@ GAUSS_NODES = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 
 
 class CompetingRisks(NamedTuple):
+    """The hazard of leaving a release, by time, stratum, age and cause."""
+
     edges: Array  # of the steps, by draw: from 0, which is now, to infinity
     rates: Array  # by draw, step and cause
     ratios: Array  # by draw, stratum, class of age and cause
+    sweep_time: Array  # by draw: one of its edges, or infinity
+    swept: Array  # the probability of leaving then, by draw, stratum and cause
+    closed_on_entry: Array  # the probability of that, by draw
     age_ends: Array  # of the classes; the last is infinite
     strata: Array  # of each bug, by id
     shares: Array  # of each stratum among recent bugs
 
     def of_draws(self, rows: Rows) -> "CompetingRisks":
-        edges, rates, ratios = (np.ascontiguousarray(x[rows]) for x in (self.edges, self.rates, self.ratios))
-        return self._replace(edges=edges, rates=rates, ratios=ratios)
-
-    def with_fixing_at(self, speed: float) -> "CompetingRisks":
-        return self._replace(rates=self.rates * [speed, 1])
+        by_draw = ("edges", "rates", "ratios", "sweep_time", "swept", "closed_on_entry")
+        return self._replace(**{name: np.ascontiguousarray(getattr(self, name)[rows]) for name in by_draw})
 
     def states(self, strata: Array, reported: Array, times: Array) -> Array:
         """The probabilities of being open and of being fixed. Axes: those two; draw; each of the `times`; bug.
@@ -85,7 +88,10 @@ def _add_states(
         for bug in range(strata.shape[1]):
             now = max(reported[draw, bug], 0.0)
             ratios = risks.ratios[draw, strata[draw, bug]]
-            still_open, fixed, step, age = weights[draw, bug], 0.0, 0, 0
+            swept = risks.swept[draw, strata[draw, bug]]
+            fixed = weights[draw, bug] * risks.closed_on_entry[draw] if now > 0 else 0.0
+            still_open = weights[draw, bug] - fixed
+            step, age = 0, 0
             for t in range(count_below(times, now), times.size):
                 while now < times[t] and still_open > 1e-12:
                     while edges[step + 1] <= now:
@@ -98,25 +104,35 @@ def _add_states(
                     stays = still_open * math.exp(-leaving * (until - now))
                     fixed += (still_open - stays) * fixing / leaving
                     still_open, now = stays, until
+                    if now == risks.sweep_time[draw]:
+                        fixed += still_open * swept[0]
+                        still_open *= max(1 - swept[0] - swept[1], 0.0)
                 out[0, draw, columns[bug], t] += still_open
                 out[1, draw, columns[bug], t] += fixed
 
 
 @leaf_kernel
-def draw_exit(
-    edges: Array, rates: Array, ratios: Array, age_ends: Array, reported: float, key: np.uint64
-) -> tuple[float, bool]:
-    """When one bug leaves, and whether it is deferred. Faster fixing never makes it leave later."""
-    left, now, step, age = -math.log(uniform(key, 0)), max(reported, 0.0), 0, 0
+def draw_exit(risks: CompetingRisks, draw: int, stratum: int, reported: float, key: np.uint64) -> tuple[float, bool]:
+    """Draw when one bug leaves, and whether it is deferred. Faster fixing never makes it leave later."""
+    if reported > 0 and uniform(key, 2) < risks.closed_on_entry[draw]:
+        return reported, False
+    hazard_left = -math.log(uniform(key, 0))
+    now = max(reported, 0.0)
+    step, age = 0, 0
     while now < np.inf:
-        while edges[step + 1] <= now:
+        while risks.edges[draw, step + 1] <= now:
             step += 1
-        while reported + age_ends[age] <= now:
+        while reported + risks.age_ends[age] <= now:
             age += 1
-        until = min(edges[step + 1], reported + age_ends[age])
-        deferring = rates[step, 1] * ratios[age, 1]
-        leaving = rates[step, 0] * ratios[age, 0] + deferring + 1e-300
-        if left < leaving * (until - now):
-            return now + left / leaving, uniform(key, 1) * leaving < deferring
-        left, now = left - leaving * (until - now), until
+        until = min(risks.edges[draw, step + 1], reported + risks.age_ends[age])
+        deferring = risks.rates[draw, step, 1] * risks.ratios[draw, stratum, age, 1]
+        leaving = risks.rates[draw, step, 0] * risks.ratios[draw, stratum, age, 0] + deferring + 1e-300
+        if hazard_left < leaving * (until - now):
+            return now + hazard_left / leaving, uniform(key, 1) * leaving < deferring
+        hazard_left -= leaving * (until - now)
+        now = until
+        if now == risks.sweep_time[draw]:
+            luck = uniform(key, 3)
+            if luck < risks.swept[draw, stratum, 0] + risks.swept[draw, stratum, 1]:
+                return now, luck >= risks.swept[draw, stratum, 0]
     return np.inf, False

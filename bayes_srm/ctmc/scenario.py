@@ -17,8 +17,9 @@ from bayes_srm.utils.arrays import running_total
 class Arrivals(NamedTuple):
     """New bugs one by one. Those of draw d are `times[bounds[d] : bounds[d + 1]]`."""
 
-    times: np.ndarray
+    times: np.ndarray  # infinite for one that is kept out
     bounds: np.ndarray
+    is_moved_in: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,10 @@ class Detections:
     faults: np.ndarray  # for each draw; infinite if they never run out
     inter_arrival: PhaseBatch | None = None
     quiet_for: float = 0.0  # the age of the current gap
+
+    @classmethod
+    def none(cls, draws: int, edges: np.ndarray) -> "Detections":
+        return cls(np.zeros((draws, edges.size - 1)), np.zeros(draws))
 
     @cached_property
     def phases(self) -> PhaseBatch:
@@ -60,12 +65,9 @@ class Scenario:
     speeds: np.ndarray  # of repair, for each draw and step
     crews: CrewCount
     ages: np.ndarray  # for each open bug, how long it has been under repair; with crews, only the first has begun
-    starts: np.ndarray | None = None  # for each draw and step, where a new bug's repair starts, if that drifts
     hazards: Hazards | None = None  # with unlimited crews, where strata multiply the hazard of `repair`
     open_bugs: np.ndarray | None = None  # the id of each, where they are known
     stop_and_fix: bool = False  # the stream stands still while a bug is open; `speeds` are then constant
-    # In place of `detections`, the new bugs that each draw is known to bring: when, or infinity, and their strata.
-    known_arrivals: tuple[np.ndarray, np.ndarray] | None = None
     risks: CompetingRisks | None = None  # in an endgame, in place of `repair`, `speeds` and `hazards`
     fix_times: np.ndarray | None = None  # for each open bug, when its fix is known to land; NaN where it is not
 
@@ -78,22 +80,18 @@ class Scenario:
             detections=self.detections.of_draws(rows),
             repair=self.repair[rows],
             speeds=self.speeds[rows],
-            starts=None if self.starts is None else self.starts[rows],
             hazards=self.hazards and self.hazards.of_draws(rows),
             risks=self.risks and self.risks.of_draws(rows),
-            known_arrivals=self.known_arrivals and (self.known_arrivals[0][rows], self.known_arrivals[1][rows]),
         )
 
-    def without(self, bugs: np.ndarray) -> "Scenario":
-        """`bugs` marks some of today's."""
-        open_bugs, fix_times = (None if each is None else each[~bugs] for each in (self.open_bugs, self.fix_times))
-        return replace(self, ages=self.ages[~bugs], open_bugs=open_bugs, fix_times=fix_times)
-
-    @property
-    def strata(self) -> np.ndarray | None:
-        """By id, where bugs differ by more than their age."""
-        law = self.risks or self.hazards
-        return None if law is None else law.strata
+    def without_fixed_now(self) -> "Scenario":
+        """Take out the bugs whose fix time is 0, as a deferral's is. The chain of crews can then be solved."""
+        if self.fix_times is None:
+            return self
+        stays = self.fix_times != 0
+        fix_times = None if np.isnan(self.fix_times[stays]).all() else self.fix_times[stays]
+        open_bugs = None if self.open_bugs is None else self.open_bugs[stays]
+        return replace(self, ages=self.ages[stays], open_bugs=open_bugs, fix_times=fix_times)
 
     def integral(self, rates: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The integral of stepwise `rates`, which have a row for each draw, up to each of `times`."""

@@ -6,13 +6,14 @@ questions share their random numbers (common random numbers).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.ctmc.competing_risks import CompetingRisks, draw_exit
-from bayes_srm.ctmc.hazards import Hazards, count_below, residual_time
+from bayes_srm.ctmc.hazards import Hazards, count_below, interpolate, residual_time
 from bayes_srm.ctmc.scenario import Arrivals, Scenario
 from bayes_srm.ctmc.transient import SIMULATION, TransientDistribution
 from bayes_srm.models.repair.crews import MAX_BUGS
@@ -41,16 +42,26 @@ class Counted(NamedTuple):
 
 
 class Tallies(NamedTuple):
-    """Axes: draw; column; time."""
+    """Counts of bugs by each time. The axes are draw, column and time."""
 
-    arrived: Array  # today's bugs included
+    open: Array
+    new: Array
+    moved_in: Array
     fixed: Array
     deferred: Array
     closed_by: Array  # by draw and each of today's bugs: the first of the times by which it has left, or their number
 
-    @property
-    def open(self) -> Array:
-        return self.arrived - self.fixed - self.deferred
+
+class Lives(NamedTuple):
+    """Every bug of some draws, laid end to end. Those of draw d start at `bounds[d]`, with today's first."""
+
+    bounds: Array
+    reported: Array  # when it came, which is minus its age for one of today's; infinite if it is kept out
+    like: Array  # its row of `Counted`, which is its id or that of the bug that it is like
+    is_moved_in: Array
+    # The kernels fill these in. A time that is not NaN is known, and is left alone.
+    left: Array
+    is_deferred: Array
 
 
 @leaf_kernel
@@ -88,46 +99,45 @@ def renewal_arrivals(gaps: PhaseBatch, first_phases: Array, keys: Array, until: 
 
 
 @kernel
-def _follow_bugs(
+def _draw_repairs(
     keys: Array,
-    bugs: tuple[Array, Array, Array, Array, Array],
+    lives: Lives,
+    known: int,
     steps: tuple[Array, Array],
-    phases: tuple[Array, Array, Array, Array],
+    phases: tuple[Array, Array, Array],
     hazards: Hazards | None,
     surely_open: Array,
     free: Array,
     stop_and_fix: bool,
-    asked: tuple[Array, Array],
-    counted: Counted,
-    out: Tallies,
 ) -> None:
-    """On the clock of work done, repair runs at a steady speed. With no crews in `free`, no bug waits.
+    """Draw when each bug is fixed. On the clock of work done, repair runs at a steady speed.
 
-    Under stop-and-fix the arrival times count only the search, and each repair puts off all that follow. `surely_open`
-    is a lower bound on each of today's bugs' survival to the last time, which spares most old bugs the inversion.
+    With no crews in `free`, no bug waits. Under stop-and-fix the arrival times count only the search, and each repair
+    puts off all that follow. `surely_open` is a lower bound on each of today's bugs' survival to the last edge, which
+    spares most old bugs the inversion.
     """
-    (ages, open_bugs, arrival_times, bounds, templates), (edges, work) = bugs, steps
-    (under_way, initial, starts, generators), (times, work_done), known = phases, asked, ages.size
+    edges, work = steps
+    under_way, initial, generators = phases
     for draw in range(keys.size):
         halted = 0.0
-        for bug in range(known + bounds[draw + 1] - bounds[draw]):
+        for place in range(lives.bounds[draw], lives.bounds[draw + 1]):
+            bug = place - lives.bounds[draw]
+            if not np.isnan(lives.left[place]):
+                continue
             key = child(keys[draw], bug)
+            age, ready = 0.0, 0.0
             if bug < known:
-                like, age, ready, arrived = open_bugs[bug], ages[bug], 0.0, 0
-                start = under_way[draw, bug] if bug < under_way.shape[1] else initial[draw]
+                age = -lives.reported[place]
             else:
-                time, like, age = arrival_times[bounds[draw] + bug - known], templates[bounds[draw] + bug - known], 0.0
-                time += halted
-                k = min(max(count_below(edges, time) - 1, 0), edges.size - 2)
-                speed = (work[draw, k + 1] - work[draw, k]) / (edges[k + 1] - edges[k])
-                ready = work[draw, k] + speed * (time - edges[k])
-                start, arrived = starts[draw, k], count_below(times, time)
+                lives.reported[place] += halted
+                ready = interpolate(lives.reported[place], edges, work[draw])
             if hazards is None:
+                start = under_way[draw, bug] if bug < under_way.shape[1] else initial[draw]
                 done = phase_type_time(start, generators[draw], key)
             elif bug < known and uniform(key, 0) < surely_open[draw, bug]:
                 done = np.inf
             else:
-                ratios = hazards.ratios[draw, hazards.strata[like % hazards.strata.size]]
+                ratios = hazards.ratios[draw, hazards.strata[lives.like[place] % hazards.strata.size]]
                 exponential = -math.log(uniform(key, 0))
                 done = residual_time(
                     hazards.ages, hazards.cumulative[draw], hazards.band_ends[draw], ratios, age, exponential
@@ -141,40 +151,43 @@ def _follow_bugs(
                 done = free[draw, crew] = done + max(ready, free[draw, crew])
             else:
                 done += ready
+            fixed = interpolate(done, work[draw], edges) if done <= work[draw, -1] else np.inf
             # Work may stand still, but no bug is fixed before it comes.
-            fixed = max(count_below(work_done[draw], done), arrived)
-            if bug < known:
-                out.closed_by[draw, bug] = fixed
-            for place in range(counted.bounds[like], counted.bounds[like + 1]):
-                out.arrived[draw, counted.columns[place], arrived] += 1
-                out.fixed[draw, counted.columns[place], fixed] += 1
+            lives.left[place] = max(lives.reported[place], fixed)
 
 
 @kernel
-def _follow_to_exit(
-    keys: Array,
-    bugs: tuple[Array, Array, Array, Array, Array],
-    risks: CompetingRisks,
-    times: Array,
-    counted: Counted,
-    out: Tallies,
-) -> None:
-    """In an endgame no bug waits for another, and each is either fixed or deferred."""
-    ages, open_bugs, arrival_times, bounds, templates = bugs
+def _draw_exits(keys: Array, lives: Lives, risks: CompetingRisks) -> None:
+    """Draw when each bug leaves a release, and how. No bug waits for another."""
     for draw in range(keys.size):
-        for bug in range(ages.size + bounds[draw + 1] - bounds[draw]):
-            new = bounds[draw] + bug - ages.size
-            like, reported = (open_bugs[bug], -ages[bug]) if bug < ages.size else (templates[new], arrival_times[new])
-            ratios = risks.ratios[draw, risks.strata[like % risks.strata.size]]
-            key = child(keys[draw], bug)
-            time, is_deferred = draw_exit(risks.edges[draw], risks.rates[draw], ratios, risks.age_ends, reported, key)
-            left = count_below(times, time)
-            if bug < ages.size:
+        for place in range(lives.bounds[draw], lives.bounds[draw + 1]):
+            if np.isnan(lives.left[place]):
+                stratum = risks.strata[lives.like[place] % risks.strata.size]
+                key = child(keys[draw], place - lives.bounds[draw])
+                lives.left[place], lives.is_deferred[place] = draw_exit(
+                    risks, draw, stratum, lives.reported[place], key
+                )
+
+
+@kernel
+def _count(lives: Lives, times: Array, counted: Counted, out: Tallies) -> None:
+    """Add each arrival and each exit to the first of its draw's `times` that it comes by."""
+    for draw in range(len(times)):
+        for place in range(lives.bounds[draw], lives.bounds[draw + 1]):
+            bug = place - lives.bounds[draw]
+            came = count_below(times[draw], lives.reported[place])
+            left = count_below(times[draw], lives.left[place])
+            is_todays = bug < out.closed_by.shape[1]
+            if is_todays:
                 out.closed_by[draw, bug] = left
-            exits = out.deferred if is_deferred else out.fixed
-            for place in range(counted.bounds[like], counted.bounds[like + 1]):
-                out.arrived[draw, counted.columns[place], count_below(times, reported)] += 1
-                exits[draw, counted.columns[place], left] += 1
+            entries = out.moved_in if lives.is_moved_in[place] else out.new
+            exits = out.deferred if lives.is_deferred[place] else out.fixed
+            for entry in range(counted.bounds[lives.like[place]], counted.bounds[lives.like[place] + 1]):
+                column = counted.columns[entry]
+                out.open[draw, column, came] += 1
+                out.open[draw, column, left] -= 1
+                entries[draw, column, came] += not is_todays
+                exits[draw, column, left] += 1
 
 
 def simulate_queue(
@@ -185,67 +198,63 @@ def simulate_queue(
     counted: Counted | None = None,
     templates: Array | None = None,
 ) -> Tallies:
-    """Counts by each of the ascending `times`. With crews, a draw's arrivals must ascend.
+    """Count the bugs by each of the ascending `times`, of which each draw may have its own row.
 
-    `templates` gives the row of `counted` for each arrival. Without `counted`, one column counts every bug.
+    With crews, a draw's arrivals must ascend. `templates` gives the row of `counted` for each arrival. Without
+    `counted`, one column counts every bug.
     """
-    if scenario.fix_times is not None:
-        return _with_known_fixes(scenario, arrivals, keys, times, counted, templates)
-    known = scenario.ages.size
-    open_bugs = np.zeros(known, int) if counted is None or scenario.open_bugs is None else scenario.open_bugs
-    templates = np.zeros(arrivals.times.size, np.int32) if templates is None else templates
-    counted = counted or Counted.of(np.ones((1, 1), bool))
-    arrived, fixed, deferred = np.zeros((3, len(scenario), counted.width, times.size + 1), np.int32)
-    out = Tallies(arrived, fixed, deferred, np.zeros((len(scenario), known), np.int16))
-    bugs = scenario.ages, open_bugs, arrivals.times, arrivals.bounds, templates
+    lives = _lives(scenario, arrivals, counted is not None, templates)
     if scenario.risks:
-        _follow_to_exit(keys, bugs, scenario.risks, np.array(times, float), counted, out)
+        _draw_exits(keys, lives, scenario.risks)
     else:
-        _follow_repairs(scenario, keys, bugs, np.array(times, float), counted, out)
-    arrived, fixed, deferred = (each[..., :-1].cumsum(-1, np.int32) for each in out[:3])
-    return Tallies(arrived, fixed, deferred, out.closed_by)
+        _draw_repair_times(scenario, keys, lives)
+    counted = counted or Counted.of(np.ones((1, 1), bool))
+    draws = len(scenario)
+    times = np.array(np.broadcast_to(times, (draws, np.shape(times)[-1])), float, order="C")
+    changes = np.zeros((5, draws, counted.width, times.shape[1] + 1), np.int32)
+    closed_by = np.zeros((draws, scenario.ages.size), np.int16)
+    _count(lives, times, counted, Tallies._make([*changes, closed_by]))
+    return Tallies._make([*changes[..., :-1].cumsum(-1, np.int32), closed_by])
 
 
-def _follow_repairs(
-    scenario: Scenario,
-    keys: Array,
-    bugs: tuple[Array, Array, Array, Array, Array],
-    times: Array,
-    counted: Counted,
-    out: Tallies,
-) -> None:
-    repair, edges, hazards = scenario.repair, scenario.edges, scenario.hazards
-    work_done = scenario.work_by(times)
+def _lives(scenario: Scenario, arrivals: Arrivals, has_ids: bool, templates: Array | None) -> Lives:
+    known = scenario.ages.size
+    bounds = arrivals.bounds + known * np.arange(len(scenario) + 1)
+    todays = (bounds[:-1, None] + np.arange(known)).ravel()
+    is_to_come = np.ones(bounds[-1], bool)
+    is_to_come[todays] = False
+
+    def joined(of_today: ArrayLike | None, to_come: ArrayLike | None, dtype: type) -> Array:
+        values: Array = np.zeros(bounds[-1], dtype)
+        if of_today is not None:
+            values[todays] = np.tile(of_today, len(scenario))
+        if to_come is not None:
+            values[is_to_come] = to_come
+        return values
+
+    fix_times = np.full(known, np.nan) if scenario.fix_times is None else scenario.fix_times
+    return Lives(
+        bounds=bounds,
+        reported=joined(-scenario.ages, arrivals.times, float),
+        like=joined(scenario.open_bugs if has_ids else None, templates, np.int32),
+        is_moved_in=joined(None, arrivals.is_moved_in, bool),
+        left=joined(fix_times, np.where(np.isinf(arrivals.times), np.inf, np.nan), float),
+        is_deferred=joined(None, None, bool),
+    )
+
+
+def _draw_repair_times(scenario: Scenario, keys: Array, lives: Lives) -> None:
+    repair, hazards = scenario.repair, scenario.hazards
+    work = scenario.work_by(scenario.edges)
     begun = 0 if hazards is not None else 1 if scenario.crews else scenario.ages.size
-    starts = repair.initial[:, None].repeat(edges.size - 1, 1) if scenario.starts is None else scenario.starts
-    vectors = [np.array(x, order="C") for x in (repair.phases_at(scenario.ages[:begun]), repair.initial, starts)]
-    phases = vectors[0], vectors[1], vectors[2], repair.generators
+    under_way = np.array(repair.phases_at(scenario.ages[:begun]), order="C")
+    phases = under_way, np.array(repair.initial, order="C"), repair.generators
     free = np.zeros((len(scenario), scenario.crews or 0))
     surely_open = np.zeros((0, 0))
     if hazards is not None:
-        surely_open = 1 - hazards.upper_bounds(bugs[1], scenario.ages) * work_done[:, -1:]
-    steps = edges, scenario.work_by(edges)
-    asked = times, work_done
-    _follow_bugs(keys, bugs, steps, phases, hazards, surely_open, free, scenario.stop_and_fix, asked, counted, out)
-
-
-def _with_known_fixes(
-    scenario: Scenario, arrivals: Arrivals, keys: Array, times: Array, counted: Counted | None, templates: Array | None
-) -> Tallies:
-    """A fix that is known to land needs no crew, so its bug leaves the queue and is counted apart."""
-    assert scenario.fix_times is not None and scenario.open_bugs is not None
-    is_known = ~np.isnan(scenario.fix_times)
-    rest = simulate_queue(
-        replace(scenario.without(is_known), fix_times=None), arrivals, keys, times, counted, templates
-    )
-    closed_by = np.empty((len(scenario), is_known.size), np.int16)
-    closed_by[:, ~is_known] = rest.closed_by
-    closed_by[:, is_known] = np.searchsorted(times, scenario.fix_times[is_known])
-    for bug, time in zip(scenario.open_bugs[is_known], scenario.fix_times[is_known], strict=True):
-        columns = counted.columns[counted.bounds[bug] : counted.bounds[bug + 1]] if counted else [0]
-        rest.arrived[:, columns] += 1
-        rest.fixed[:, columns] += times >= time
-    return rest._replace(closed_by=closed_by)
+        surely_open = 1 - hazards.upper_bounds(lives.like[: scenario.ages.size], scenario.ages) * work[:, -1:]
+    steps = scenario.edges, work
+    _draw_repairs(keys, lives, scenario.ages.size, steps, phases, hazards, surely_open, free, scenario.stop_and_fix)
 
 
 def draw_arrivals(scenario: Scenario, most: int, rng: np.random.Generator) -> Arrivals:

@@ -30,11 +30,11 @@ VALUES_AT_ONCE, SURVIVAL_POINTS, PIECES = 500_000, 150, 16
 
 
 def has_closed_form(scenario: Scenario) -> bool:
-    """Bugs are not independent if they wait, come from a renewal stream, or share a start vector that drifts."""
+    """Say whether bugs are independent. They are not if they wait, or come from a renewal stream."""
     none_waits = scenario.crews is None or (
         scenario.crews >= scenario.ages.size and not scenario.detections.rates.any()
     )
-    return none_waits and scenario.detections.inter_arrival is None and scenario.starts is None
+    return none_waits and scenario.detections.inter_arrival is None
 
 
 @dataclass(frozen=True)
@@ -79,14 +79,10 @@ class ClosedForm:
     def at_most_open(self, times: Array, bound: int) -> Array:
         def solve(part: Scenario, rows: slice) -> Array:
             survival = part.states(times)[0]
-            if part.known_arrivals:
-                survival = np.concatenate([survival, _survival_of_known(part, *part.known_arrivals, times)], axis=-1)
             trials = part.detections.faults[:, None].astype(float)
             return poisson_binomial.at_most(bound, survival, new_bugs(part, times)[0], trials)
 
-        known = self.scenario.known_arrivals
-        bugs = self.scenario.ages.size + (int(np.isfinite(known[0]).sum(1).mean()) if known else 0)
-        return np.concatenate(self._in_blocks(solve, times.size * bugs))
+        return np.concatenate(self._in_blocks(solve, times.size * self.scenario.ages.size))
 
     def exit_probabilities(self, time: float) -> Array:
         """Two rows, over all the draws: that each of today's bugs is fixed by then, and that it is deferred."""
@@ -97,20 +93,6 @@ class ClosedForm:
             return np.array([1 - survival - deferred, deferred]).sum((1, 2))
 
         return (np.sum(self._in_blocks(sums, self.scenario.ages.size), axis=0) / self.draws).clip(0, 1)
-
-
-def _survival_of_known(scenario: Scenario, arrivals: Array, strata: Array, times: Array) -> Array:
-    """The probability that each new bug is open, given when it comes. Axes: draw; time; bug."""
-    most = np.isfinite(arrivals).sum(1).max()
-    arrivals = arrivals[:, :most]
-    if scenario.risks:
-        return scenario.risks.states(strata[:, :most], arrivals, times)[0]
-    assert scenario.hazards is not None
-    at_edges = scenario.work_by(scenario.edges)
-    ready = np.array([np.interp(row, scenario.edges, work) for row, work in zip(arrivals, at_edges, strict=True)])
-    work = scenario.work_by(times) * (1 + 1e-12)
-    survival = scenario.hazards.survival(strata[:, :most], np.zeros(arrivals.shape), ready, work)
-    return survival * (arrivals[:, None] <= times[:, None])
 
 
 def new_bugs(scenario: Scenario, times: Array) -> Array:

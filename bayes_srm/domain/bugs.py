@@ -10,7 +10,7 @@ import numpy as np
 
 from bayes_srm.cells.table import Table
 from bayes_srm.domain.matching import Condition, Match, all_of
-from bayes_srm.domain.releases import Release
+from bayes_srm.domain.releases import InRelease
 from bayes_srm.domain.series import SLACK
 from bayes_srm.utils.pickling import WithoutCaches
 
@@ -49,7 +49,7 @@ class History(NamedTuple):
     replaced: np.ndarray  # when the next state took over
     is_unsure: np.ndarray  # the changes before and after it disagree about a cell
     columns: frozenset[int]  # those that have changes
-    since: float | None = None  # where only the later changes were fetched
+    since: float | None = None  # where only the later changes are known
 
     @property
     def began(self) -> np.ndarray:
@@ -110,8 +110,8 @@ class Bugs(WithoutCaches):
         return all_of(self.filters.values(), self.size)
 
     @property
-    def release(self) -> Release | None:
-        return next((each for each in self.filters if isinstance(each, Release)), None)
+    def release(self) -> InRelease | None:
+        return next((each for each in self.filters if isinstance(each, InRelease)), None)
 
     @cached_property
     def own(self) -> np.ndarray:

@@ -89,11 +89,16 @@ def signed_time_ahead(value: float | str | date, log: FailureLog, option: str) -
     return time_ahead(value, log, option)
 
 
+def has_whole_days(log: FailureLog) -> bool:
+    """Say whether a time to come is named by its date. A timed run of a few hours has no use for dates."""
+    return log.date(log.end) is not None and (log.end >= 2 or log.kind == "bugs")
+
+
 def up_to_whole_days(times: np.ndarray, log: FailureLog) -> np.ndarray:
     """The distinct whole days to which these times round up. Without a calendar, they keep two significant digits."""
     times = times[times > 0]
     today = log.date(log.end)
-    if today is None or (log.end < 2 and log.kind != "bugs"):
+    if not has_whole_days(log):
         steps = 10.0 ** (np.floor(np.log10(times)) - 1)
         return np.unique((steps * np.ceil(times / steps - 1e-9)).round(12))
     days = np.ceil((log.working.calendar_days(today, times) if log.working else times) - 1e-9)

@@ -1,17 +1,19 @@
 """The failure log: what every reader produces and every model consumes."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from datetime import date as calendar_date
 from datetime import datetime
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.domain.bugs import Bugs, Period
-from bayes_srm.domain.calendar import Calendar
+from bayes_srm.domain.calendar import Calendar, Clock
 from bayes_srm.domain.groups import Groups
 from bayes_srm.domain.onset import find_onset
 from bayes_srm.domain.read_report import ReadReport
-from bayes_srm.domain.releases import ReleaseDates
+from bayes_srm.domain.releases import Release
 from bayes_srm.domain.series import SLACK, FailureSeries
 from bayes_srm.errors import InputError
 
@@ -56,7 +58,7 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
     bugs: Bugs | None = None  # of a tracker, whose series and groups `with_bugs` derives from them
     groups: Groups | None = None
     history: tuple["FailureLog", ...] = ()  # earlier releases, the oldest first
-    releases: tuple[ReleaseDates, ...] | None = None  # the team's list, as far as it was known at `end`
+    releases: tuple[Release, ...] | None = None  # the team's list, as far as it was known at `end`
     last_date: datetime | None = None  # of `end`, for a clock of working days cannot tell a Saturday from a Sunday
     systems: tuple["FailureLog", ...] = ()
 
@@ -97,6 +99,17 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
     def date(self, time: float) -> datetime | None:
         return self.last_date if time == self.end and self.last_date else super().date(time)
 
+    @property
+    def today(self) -> calendar_date:
+        """The day on which a dated log ends."""
+        moment = self.date(self.end)
+        assert moment is not None
+        return moment.date()
+
+    def time_in(self, days: ArrayLike) -> np.ndarray:
+        """Give the time on the log's clock that so many calendar days from its end take."""
+        return (self.working or Clock()).elapsed(self.date(self.end), days)
+
     def with_bugs(self, bugs: Bugs, by: str | None = None, **changes: Any) -> "FailureLog":
         """The log whose series and groups are those of this table."""
         closed = None
@@ -130,7 +143,8 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
         history = known_by(self.history, self.date(cut))
         then: dict[str, Any] = {"end": cut, "onset": onset, "last_date": last_date, "history": history}
         if self.bugs:
-            return self.with_bugs(self.bugs.until(cut), releases=listed_by(self.releases, self.date(cut)), **then)
+            releases = listed_by(self.releases, self.date(cut)) if cut < self.end else self.releases
+            return self.with_bugs(self.bugs.until(cut), releases=releases, **then)
         for name, closings in (("closed", kept.get("closed")), ("carried", self.carried)):
             kept[name] = None if closings is None else np.where(closings <= cut * SLACK, closings, np.nan)
         covariates = {name: values[seen] for name, values in self.covariates.items()}
@@ -196,8 +210,8 @@ def iso_day(log: FailureLog, time: float) -> str | None:
     return moment.date().isoformat() if moment else None
 
 
-def own_dates(log: FailureLog) -> ReleaseDates | None:
-    """The row of the list of releases that is about the log's own."""
+def own_release(log: FailureLog) -> Release | None:
+    """Find the log's own release in the list of releases."""
     release = log.bugs.release if log.bugs else None
     name = release.listed_as(release.name) if release else None
     return next((each for each in log.releases or () if each.name == name), None)
@@ -213,8 +227,8 @@ def known_by(releases: tuple[FailureLog, ...], date: datetime | None) -> tuple[F
     return tuple(known)
 
 
-def listed_by(releases: tuple[ReleaseDates, ...] | None, moment: datetime | None) -> tuple[ReleaseDates, ...] | None:
-    """The list of releases as it stood then: those that shipped later have no date yet."""
+def listed_by(releases: tuple[Release, ...] | None, moment: datetime | None) -> tuple[Release, ...] | None:
+    """Give the list of releases as it was known at that moment."""
     if releases is None or moment is None:
         return releases
-    return tuple(x._replace(shipped=None) if x.shipped and x.shipped > moment.date() else x for x in releases)
+    return tuple(release.as_of(moment.date()) for release in releases)

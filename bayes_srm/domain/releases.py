@@ -1,6 +1,8 @@
-"""`release`: the condition that a bug is targeted at a version, or was found in it."""
+"""A release with its plans, and the condition that a bug is targeted at a release or was found in it."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -27,16 +29,53 @@ def version_columns(table: Table, *kinds: re.Pattern[str]) -> list[int]:
     return [column for pattern in patterns for column, key in enumerate(table.keys) if pattern.fullmatch(key)]
 
 
-class ReleaseDates(NamedTuple):
-    """A row of the list of releases."""
+class Plan(NamedTuple):
+    """A date for which a release was planned, and the day on which that plan stood, if it is known."""
+
+    day: date
+    planned_on: date | None = None
+
+
+class Release(NamedTuple):
+    """A release, with its plans and the day on which it shipped."""
 
     name: str
-    shipped: date | None
-    planned: date | None
+    plans: tuple[Plan, ...] = ()  # one without `planned_on` comes first, and then the oldest
+    shipped: date | None = None
+    firm: bool = False  # whether the last plan will not move
+
+    @property
+    def planned(self) -> date | None:
+        """The date of the plan that stands."""
+        return self.plans[-1].day if self.plans else None
+
+    def with_plans(self, plans: Iterable[Plan]) -> "Release":
+        """Add plans. Each replaces one of the same day, and a plan that only repeats the one before is dropped."""
+        by_day = {plan.planned_on: plan for plan in (*self.plans, *plans)}
+        undated = [by_day.pop(None)] if None in by_day else []
+        dated: list[Plan] = []
+        for plan in sorted(by_day.values(), key=lambda each: str(each.planned_on)):
+            if not dated or dated[-1].day != plan.day:
+                dated.append(plan)
+        return self._replace(plans=(*undated, *dated))
+
+    def as_of(self, day: date) -> "Release":
+        """Give the release as it was known on that day. A plan without `planned_on` may have stood then, and stays."""
+        plans = tuple(plan for plan in self.plans if plan.planned_on is None or plan.planned_on <= day)
+        shipped = self.shipped if self.shipped and self.shipped <= day else None
+        return self._replace(plans=plans, shipped=shipped)
+
+
+def with_plans_of(releases: Iterable[Release], earlier: Iterable[Release]) -> tuple[Release, ...]:
+    """Add the dated plans of an earlier list. Where both have a plan of one day, that of `releases` is kept."""
+    dated: dict[str, list[Plan]] = defaultdict(list)
+    for release in earlier:
+        dated[canonical(release.name)] += [plan for plan in release.plans if plan.planned_on]
+    return tuple(each._replace(plans=()).with_plans([*dated[canonical(each.name)], *each.plans]) for each in releases)
 
 
 @dataclass(frozen=True)
-class Release(Condition):
+class InRelease(Condition):
     """Release 3.1 takes in 3.1.2 and v3.1-rc1, but not 3.10. Without a header, every column of versions is read.
 
     It does not take in a name that is `listed` as a release of its own.
@@ -45,7 +84,7 @@ class Release(Condition):
     listed: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, written: str, listed: tuple[str, ...] = ()) -> "Release":
+    def parse(cls, written: str, listed: tuple[str, ...] = ()) -> "InRelease":
         header, _, name = written.partition("=") if "=" in written else ("", "", written)
         if not name.strip():
             raise InputError(f"`release`: {quoted(written)} names no release. Write one like 3.1, or Version=3.1.")

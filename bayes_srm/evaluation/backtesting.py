@@ -228,9 +228,9 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
 
 
 def _failure_forecasts(result: Assessment) -> dict[str, np.ndarray]:
-    alone = {fit.name: result.predictive_of(fit) for fit in sorted(result.fits, key=lambda fit: fit.name)}
-    predictive = {"default": result.predictive, **alone, "mle": result.mle_problem.predictive}
-    draws = {name: each.new_failures(result.horizon)[:, 0] for name, each in predictive.items()}
+    alone = {fit.name: result.forecast_by({fit: 1}) for fit in sorted(result.fits, key=lambda fit: fit.name)}
+    forecasts = {"default": result.forecast, **alone, "mle": result.mle_forecast}
+    draws = {name: each.new_failures(result.horizon)[:, 0] for name, each in forecasts.items()}
     return draws | {
-        "recent-rate": recent_rate(result.log.on_effort_clock(), result.horizon * result.predictive.planned_effort)
+        "recent-rate": recent_rate(result.log.on_effort_clock(), result.horizon * result.forecast.planned_effort)
     }

@@ -61,7 +61,7 @@ def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[
         if reviews and seen.end == reviews[-1].time:  # counts come less often than the reviews
             continue
         result = assess(seen, **{**settings, "criteria": criteria})
-        said = seen.end + np.array(result.release.first_pass)
+        said = seen.end + np.array(result.decision.first_pass)
         mission = criteria.mission_as_test
         failures = FailureLimit(0).observed(log, seen.end, mission) if mission else None
         still_open = result.backlog.open_now if result.backlog else None
@@ -69,7 +69,7 @@ def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[
         outcomes = [None if value is None else bool(value <= limit.bound) for limit, value in observed.items()]
         held = False if False in outcomes else None if None in outcomes else True
         place = log.source, seen.end, iso_day(log, seen.end)
-        verdict = result.release.chance_now or 0.0, result.gate == "pass", " ".join(result.doubt_codes)
+        verdict = result.decision.chance_now or 0.0, result.gate == "pass", " ".join(result.doubt_codes)
         median, lower, upper = said.tolist()
         dates = iso_day(log, median), iso_day(log, lower), iso_day(log, upper)
         reviews.append(Review(*place, *verdict, median, lower, upper, failures, still_open, held, *dates))

@@ -3,12 +3,11 @@
 import os
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
-import pandas as pd
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import criteria_earlier, end_on_clock_of
@@ -21,6 +20,9 @@ from bayes_srm.fitting.averaging import Progress
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_WEEKS = 104
 # What these ask of the future, or say of today, did not hold at an earlier time.
@@ -54,7 +56,9 @@ class Trend(Shown):
     criteria: Criteria
 
     @property
-    def weeks(self) -> pd.DataFrame:
+    def weeks(self) -> "pd.DataFrame":
+        import pandas as pd
+
         return pd.DataFrame(self.rows, columns=Week._fields)
 
     def _view(self) -> View:
@@ -178,9 +182,6 @@ def _replay_job(today: Assessment, then: FailureLog, settings: Mapping[str, Any]
     elapsed = today.log.end - then.end
     lasting = {name: value for name, value in settings.items() if name not in (*OF_TODAY, "log")}
     lasting |= {"criteria": criteria_earlier(today, elapsed), "seed": today.seed}
-    if today.endgame and not today.criteria.forecast_limits:  # no figure of the trend then reads the growth models
-        lasting |= {"models": "constant", "priors": None, "history": None}
-        then = replace(then, history=())
     return partial(_replayed_week, then, lasting, elapsed)
 
 
@@ -215,16 +216,15 @@ def _check_criteria(today: Assessment) -> None:
 def _week(result: Assessment, elapsed: float) -> Week:
     """Only what a trend shows is worked out, which is a small part of a whole decision."""
     log = result.log
-    problem = result.problem
-    times = np.quantile(problem.passage.times, [0.5, 0.85], method="inverted_cdf")
+    decision = result.decision
+    times = np.array([decision.ready_by(0.5), decision.ready_by(0.85)])
     even, likely = np.where(times > tested_range(log), np.inf, times).tolist()
-    is_planned = result.criteria.planned is not None
     return Week(
         time=0.0 - elapsed,
         date=iso_day(log, log.end),
         open=log.open,
-        is_met=problem.is_met_today,
-        chance_met=problem.probability_at(cast(float, result.criteria.planned)) if is_planned else None,
+        is_met=decision.is_met_today,
+        chance_met=decision.planned and decision.planned.chance_met,
         even_chance_time=even - elapsed,
         even_chance_date=iso_day(log, log.end + even),
         likely_time=likely - elapsed,

@@ -35,17 +35,20 @@ class GrowthOptions(NamedTuple):
     noise: str
     priors: Priors
     sampling: Sampling
+    is_level_only: bool = False  # whether the default is a level that drifts, for something else gives the shape
 
 
 def fit_growth(
     log: FailureLog, options: GrowthOptions, seed: int, progress: Progress, pooled: GrowthModel | None = None
 ) -> tuple[tuple[BayesFit, ...], np.ndarray]:
     """The fits, heaviest first, and their posterior weights."""
-    names, noise, priors, sampling = options
+    names, noise, priors, sampling, is_level_only = options
     if names is not None and (isinstance(names, str) or not isinstance(names, Iterable)):
         names = [names]
     clock = log.on_effort_clock()
     prior_weights: dict[str, float] = {} if names else averaged_models(noise, clock)
+    if is_level_only and not (names or priors.written):
+        prior_weights = {"constant": 1.0}
     if TOTAL_FAULTS.name in priors.written:  # the user has said that the faults run out
         prior_weights = {name: weight for name, weight in prior_weights.items() if MODELS[name].finite}
     models = resolve(list(names or prior_weights), log, noise, in_average=not names)

@@ -12,7 +12,6 @@ from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson
 from bayes_srm.models.nhpp.observation import COUNT_BINS
 from bayes_srm.models.nhpp.systems import SystemsModel
-from bayes_srm.models.nhpp.year_end import YearEnd
 
 PREDICTIVE_DRAWS = 4000
 FOR_EVER = 1e100  # in observed periods
@@ -48,6 +47,6 @@ def _edges(model: GrowthModel, log: FailureLog, horizon: float) -> np.ndarray:
     if isinstance(observation, CalendarGammaPoisson):
         width = log.week
         if observation.origin and horizon < FOR_EVER * log.end:
-            horizon = float(YearEnd(observation.origin + timedelta(days=log.end)).active(horizon))
+            horizon = float(observation.clock.elapsed(observation.origin + timedelta(days=log.end), horizon))
     steps = width * np.append(np.arange(60), 60 * 1.08 ** np.arange(120))
     return np.append(steps[steps < horizon * (1 - 1e-6)], horizon)

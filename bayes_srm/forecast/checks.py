@@ -58,7 +58,7 @@ def check_poisson(best: Fit, seed: int) -> PoissonCheck | None:
 
 def predictive_checks(paths: FailurePaths) -> list[PredictiveCheck]:
     """Compare the log with whole logs replicated from the posterior."""
-    seen, rng = paths.clock.grouped(COUNT_BINS), generator(paths.seed, "replicates")
+    seen, rng = paths.log.grouped(COUNT_BINS), generator(paths.seed, "replicates")
     if seen.times.size < 4 or seen.counts is None:
         return []
     replicated = np.vstack([fit.model.replicate(draws, seen.times, rng) for fit, draws, *_ in paths.components])

@@ -1,10 +1,8 @@
 """Posterior predictive paths of an endgame: when the release ships, and the rates on the way there.
 
-Each proposal is a draw of the rates from the earlier releases, a time left from its prior, and this release's
-frailty. The proposals are weighted by the likelihood of its last weeks' closings and deferrals, which is negative
-binomial, and the paths are drawn from them (sampling-importance resampling). So a release that is moving fast is
-either near its date, or faster than the others. Neighbouring weeks are not independent, so that likelihood is raised
-to a power below 1.
+The fit gives each posterior draw a distribution of the days left. The planned date is one more observation of those
+days, and Bayes's rule takes it in exactly, on their grid. So another plan needs no other fit. Each path is then a day
+and a draw from their joint posterior, with this release's frailty carried on into the future.
 """
 
 from dataclasses import dataclass
@@ -12,220 +10,291 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.special import gammaln, softmax
+from scipy.special import betaincinv
 
 from bayes_srm.ctmc.competing_risks import CompetingRisks
-from bayes_srm.ctmc.scenario import Arrivals, Detections
-from bayes_srm.forecast.steps import PATHS, RECENT_BUGS, count_before, edges_until, places_of
+from bayes_srm.ctmc.scenario import Detections, Scenario
+from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.releases import Release
+from bayes_srm.fitting.bayes import SPREADS
+from bayes_srm.forecast.failures import FailurePaths
+from bayes_srm.forecast.steps import PATHS, RECENT_BUGS
 from bayes_srm.inference.density import Draws
+from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.models.endgame.counts import (
     AGE_ENDS,
-    BAND_EDGES,
     BAND_ENDS,
     DAYS_A_WEEK,
-    STAGE_OF_BAND,
-    Counts,
-    count_events,
+    RECENT_WEEKS,
+    SWEEP_DAYS,
+    TIME_BANDS,
+    clock_of,
 )
-from bayes_srm.models.endgame.fit import EndgameFit
-from bayes_srm.models.endgame.rates import log_ratios
-from bayes_srm.models.endgame.time_left import DAYS_LEFT
-from bayes_srm.utils.arrays import running_total
+from bayes_srm.models.endgame.fit import WEEK_OF_DAY, EndgameFit
+from bayes_srm.models.endgame.rates import (
+    BLOCK_WEEKS,
+    DEGREES_OF_FREEDOM,
+    autoregression,
+    log_frailty,
+    log_ratios,
+    sweep_weights,
+)
+from bayes_srm.models.endgame.spells import Entry
+from bayes_srm.models.endgame.time_left import DAYS_LEFT, Slips, plan_likelihood
+from bayes_srm.models.repair.crews import WhatIf
+from bayes_srm.phasetype.batch import PhaseBatch
+from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.random_streams import keys
 from bayes_srm.utils.randomness import generator
 
 Array = np.ndarray
-# Chosen by hand. Steps are a week long at first, and the last is endless.
+# The frailties are constant in each step. Steps are a week long at first, and the last is endless.
 STEP_EDGES = DAYS_A_WEEK * np.r_[0:12, 12:28:2, 28:60:4, np.geomspace(60, 1e9, 8)]
-PROPOSALS = 6 * PATHS
-# Tuned on the prior's projects: the weeks that are evidence, the power of their likelihood, and the share of the
-# variance in closing between releases that lasts from band to band.
-RECENT_WEEKS, LIKELIHOOD_POWER, LASTING_SHARE = 12, 0.4, 0.3
-# By band and cause. A release that is slow early on is no slower at its end, for then it must catch up.
-_HAS_LASTING_FRAILTY = np.outer(STAGE_OF_BAND == 0, [1, 0])
-MOST_ARRIVALS = 20_000  # of one path in one step: a bound on memory, which only steps many years off can reach
-
-
-class Plan(NamedTuple):
-    planned: float | None = None  # the time until the planned date; negative if that has gone by
-    is_firm: bool = False
+YEAR_ENDS_WITHIN = 730.0  # days; a later one is lost in its step
+FIRST_LATE_BAND = int(np.searchsorted(BAND_ENDS, -DAYS_A_WEEK * BLOCK_WEEKS, "right"))
+A_MOMENT = 1e-9  # a release that ships today has not shipped yet
 
 
 class Drawn(NamedTuple):
-    """A row for each path."""
+    """The joint posterior, with a row for each path."""
 
     parameters: Draws
-    time_left: Array
-    frailty: Array  # of this release, for closing
-    effective_draws: float  # what the weighted proposals were worth
+    day: Array  # its place in `DAYS_LEFT`
+    effective_draws: float  # what the fit's draws are worth, given the plan
 
 
-def mean_rates(log_rates: Array, time_left: Array, edges: Array) -> Array:
-    """The weekly rates between times from now, which have a row for each draw or one for all.
+def draw_days(likelihood: Array, days_left: Array, rng: np.random.Generator) -> tuple[Array, Array, float]:
+    """Draw each path's place in `DAYS_LEFT` and its draw of the fit, and say what the fit's draws are then worth.
 
-    Axes: draw; step; process.
+    `likelihood` is each draw's posterior of the weeks left over their prior. `days_left` has the probabilities given
+    the plan. A path keeps its quantiles whatever the plan, so that two plans differ by little more than they must.
     """
-    rates = np.exp(log_rates)
-    starts = BAND_EDGES[:-1]
-    at_starts = np.zeros(rates.shape)
-    at_starts[:, 1:] = np.cumsum(rates[:, :-1] * np.diff(starts)[:, None], axis=1)
-    since = edges - time_left[:, None]
-    bands = np.searchsorted(BAND_ENDS, since)
-    places = np.arange(len(rates))[:, None], bands
-    integral = at_starts[places] + rates[places] * (since - starts[bands])[..., None]
-    return np.diff(integral, axis=1).clip(1e-300) / np.maximum(np.diff(edges), 1e-9)[..., None]
-
-
-def _mean_one_gamma(variance: Array, rng: np.random.Generator) -> Array:
-    return rng.gamma(1 / variance, variance)
-
-
-def _band_variance(parameters: Draws) -> Array:
-    """By draw, band and cause: what is left of the variance between releases, beside the frailty that lasts."""
-    variance = parameters["release_variance"][:, STAGE_OF_BAND, :2]
-    lasting = variance * LASTING_SHARE * _HAS_LASTING_FRAILTY
-    return (variance - lasting) / (1 + lasting)
-
-
-def _log_exit_rates(parameters: Draws, frailty: Array) -> Array:
-    return parameters["log_rate"][..., :2] + np.log(frailty + 1e-300)[:, None, None] * _HAS_LASTING_FRAILTY
+    likelihood = likelihood + 1e-300
+    by_day = (days_left * likelihood.mean(0)[WEEK_OF_DAY]).cumsum()
+    day = np.searchsorted(by_day, by_day[-1] * (rng.permutation(PATHS) + 0.5) / PATHS)
+    levels = rng.random(PATHS)
+    chosen = np.empty(PATHS, int)
+    for week in np.unique(WEEK_OF_DAY[day]):
+        paths = WEEK_OF_DAY[day] == week
+        by_draw = likelihood[:, week].cumsum()
+        chosen[paths] = np.searchsorted(by_draw, by_draw[-1] * levels[paths])
+    weights = likelihood @ np.bincount(WEEK_OF_DAY, days_left)
+    weights /= weights.sum()
+    return day, chosen, float(1 / (weights @ weights))
 
 
 @dataclass(frozen=True, eq=False)
 class EndgamePaths(WithoutCaches):
-    """For its new bugs it answers as `FailurePaths` does, as far as the queue needs. Times are in days from now."""
+    """How bugs leave a release, and how its date slows their coming. Times are in days from now, on the log's clock.
+
+    With `is_held_still`, the time left stays what it is today, and the release never ships. That is today's pace.
+    """
 
     fit: EndgameFit
-    plan: Plan
+    release: Release
+    moved_in: FailurePaths | None
     seed: int
+    is_held_still: bool = False
 
-    is_markov = True
+    crews = None
+    stop_and_fix = False
+    has_strata = True
+    edges = STEP_EDGES
+
+    @property
+    def log(self) -> FailureLog:
+        return self.fit.model.log
+
+    @property
+    def planned(self) -> float | None:
+        """The calendar days until the planned date; negative if that has gone by."""
+        return None if self.release.planned is None else float((self.release.planned - self.log.today).days)
+
+    @property
+    def is_firm(self) -> bool:
+        return self.release.firm and self.planned is not None and self.planned >= 0
 
     @cached_property
-    def _recent(self) -> Counts:
-        events = self.fit.model.events
-        end = events.log.end
-        return count_events(events.current, end + _recent_edges(), len(events.features), end)
+    def slips(self) -> Slips:
+        planned = DAYS_A_WEEK * BLOCK_WEEKS if self.planned is None else self.planned
+        return Slips.of(self.log.releases or (), planned, self.fit.model.prior.times)
 
-    def _times_left(self, rng: np.random.Generator) -> Array:
-        levels = (np.arange(PROPOSALS) + rng.random()) / PROPOSALS
-        if self.plan.is_firm:
-            return np.full(PROPOSALS, max(self.plan.planned or 0.0, 0.0))
-        return np.interp(levels, self.fit.model.time_left.probabilities(self.plan.planned).cumsum(), DAYS_LEFT)
+    def _days_left(self, spread: float = 1.0) -> Array:
+        """Give the probability of each of `DAYS_LEFT`, given the plan but not the last weeks."""
+        model = self.fit.model
+        if self.is_firm:
+            return (np.clip(self.planned or 0, DAYS_LEFT[0], DAYS_LEFT[-1]) == DAYS_LEFT).astype(float)
+        probabilities = model.time_left.probabilities(spread)
+        if self.planned is not None:
+            probabilities = probabilities * plan_likelihood(self.planned, self.slips, model.prior.times, spread)
+        return probabilities / probabilities.sum()
 
     @cached_property
     def _drawn(self) -> Drawn:
-        rng = generator(self.seed, "endgame")
-        parameters = self.fit.posterior.spread(PROPOSALS, rng)
-        time_left = self._times_left(rng)
-        frailty = _mean_one_gamma(LASTING_SHARE * parameters["release_variance"][:, 0, 0], rng)
-        weights = softmax(LIKELIHOOD_POWER * self._log_likelihood(parameters, time_left, frailty))
-        # Systematic resampling. The proposals are in the order of their time left, so that is stratified.
-        chosen = np.searchsorted(weights.cumsum(), (np.arange(PATHS) + rng.random()) / PATHS).clip(max=PROPOSALS - 1)
-        chosen = rng.permutation(chosen)
-        kept = {name: values[chosen] for name, values in parameters.items()}
-        return Drawn(kept, time_left[chosen], frailty[chosen], float(1 / (weights @ weights)))
-
-    def _log_likelihood(self, parameters: Draws, time_left: Array, frailty: Array) -> Array:
-        model = self.fit.model
-        causes = slice(2 if model.expects_deferrals else 1)
-        ratios = np.exp(log_ratios(parameters["effect"], model.events.features))
-        rates = mean_rates(_log_exit_rates(parameters, frailty), time_left, _recent_edges())
-        means = np.einsum("wsa,dsac->dwc", self._recent.exposure, ratios, optimize=True) * rates
-        counts = self._recent.exits.sum((1, 2))
-        of_bands = mean_rates(np.log(_band_variance(parameters)), time_left, _recent_edges())
-        precision = 1 / (parameters["weekly_variance"][:, None, :2] + of_bands)
-        terms = gammaln(precision + counts) - gammaln(precision) + counts * np.log(means / precision + 1e-300)
-        return (terms - (precision + counts) * np.log1p(means / precision))[..., causes].sum((1, 2))
-
-    @property
-    def time_left(self) -> Array:
-        return self._drawn.time_left
+        likelihood = self.fit.weeks_left / self.fit.model.weeks_left
+        day, chosen, effective_draws = draw_days(likelihood, self._days_left(), generator(self.seed, "endgame"))
+        return Drawn(self.fit.posterior.pick(chosen), day, effective_draws)
 
     @property
     def effective_draws(self) -> float:
         return self._drawn.effective_draws
 
     @cached_property
-    def risks(self) -> CompetingRisks:
-        parameters, time_left, frailty, _ = self._drawn
-        model = self.fit.model
-        common = np.broadcast_to(STEP_EDGES, (PATHS, STEP_EDGES.size))
-        edges = np.sort(np.hstack([common, (time_left[:, None] + BAND_ENDS).clip(0)]), axis=1)
-        weeks = np.maximum(np.diff(edges), 1e-6)[..., None] / DAYS_A_WEEK
-        rng = generator(self.seed, "sweeps")
-        by_band = _mean_one_gamma(_band_variance(parameters), rng)
-        rates = (
-            mean_rates(_log_exit_rates(parameters, frailty) + np.log(by_band + 1e-300), time_left, edges) / DAYS_A_WEEK
+    def time_left(self) -> Array:
+        """The time until each path ships."""
+        days = np.full(PATHS, self.planned) if self.is_firm else DAYS_LEFT[self._drawn.day]
+        return np.maximum(self.log.time_in(days), A_MOMENT)
+
+    def log_prior_ratios(self, shift: str) -> Array:
+        """Give the log weights that make these paths those of "narrower" or "wider" priors.
+
+        The priors are those that other teams give this one: of its date, its rates, its endgame and its sweep.
+        """
+        spread = SPREADS[shift]
+        prior = self.fit.model.rate_prior
+        parameters, day, _ = self._drawn
+        scores = np.hstack(
+            [
+                parameters["level"] / prior.level_scale,
+                (parameters["strength"] - 1) / prior.strength_scale,
+                (parameters["sweep_log_odds"] - prior.sweep_log_odds) / prior.sweep_scale,
+            ]
         )
-        rates *= _mean_one_gamma(parameters["weekly_variance"][:, None, :2] / weeks, rng)
-        rates[..., 1] *= model.expects_deferrals
+        tails = np.log1p(scores**2 / DEGREES_OF_FREEDOM) - np.log1p((scores / spread) ** 2 / DEGREES_OF_FREEDOM)
+        of_the_date = np.log(self._days_left(spread)[day] + 1e-300) - np.log(self._days_left()[day])
+        return (DEGREES_OF_FREEDOM + 1) / 2 * tails.sum(1) + of_the_date
+
+    def _bands(self, times: Array) -> Array:
+        """Give the band of the time left that each path is in, at times which have a row for each."""
+        elapsed = np.zeros(times.shape) if self.is_held_still else times
+        return np.searchsorted(BAND_ENDS, elapsed - self.time_left[:, None], "right")
+
+    @cached_property
+    def arrival_factors(self) -> tuple[Array, Array] | None:
+        """When each band starts on each path, and its factor on the recent rate of arrivals. None at today's pace."""
+        if self.is_held_still:
+            return None
+        factors = np.exp(self._drawn.parameters["log_rate"][..., 2])
+        recent = np.tile(-DAYS_A_WEEK * (np.arange(BLOCK_WEEKS) + 0.5), (PATHS, 1))
+        lately = np.take_along_axis(factors, self._bands(recent), 1).mean(1, keepdims=True)
+        starts = np.insert(self.time_left[:, None] + BAND_ENDS, 0, 0, axis=1).clip(0)
+        return starts, factors / lately
+
+    def _frailties(self, steps: Array, bands: Array) -> Array:
+        """Draw this release's frailty, by path, stretch of time and cause. Each stretch has a step and a band.
+
+        A release that is slow early on is no slower at its end, for then it must catch up. So each late band has a
+        frailty of its own, as an earlier release's has.
+        """
+        parameters = self._drawn.parameters
+        persistence = self.fit.model.rate_prior.persistence
+        rng = generator(self.seed, "frailties")
+        weeks = np.diff(STEP_EDGES) / DAYS_A_WEEK
+        middles = STEP_EDGES[:-1] / DAYS_A_WEEK + weeks / 2
+        standard = autoregression(list(parameters["frailty_innovation"].swapaxes(0, 1)), persistence)[-1:]
+        for gap in np.diff(middles, prepend=-BLOCK_WEEKS / 2):
+            innovation = rng.standard_normal(standard[-1].shape)
+            standard += autoregression([standard[-1], innovation], persistence ** (gap / BLOCK_WEEKS))[1:]
+        variance = parameters["release_variance"][:, None, :2]
+        lasting = np.exp(log_frailty(NUMERIC, np.stack(standard[1:], 1), variance))
+        of_bands = rng.gamma(1 / variance, variance, (PATHS, TIME_BANDS, 2))
+        weekly_variance = parameters["weekly_variance"][:, None, :2] / weeks[:, None]
+        of_weeks = rng.gamma(1 / weekly_variance, weekly_variance)
+        paths = np.arange(PATHS)[:, None]
+        has_its_own = (bands >= FIRST_LATE_BAND) & (bands > self._bands(np.zeros((PATHS, 1))))
+        return np.where(has_its_own[..., None], of_bands[paths, bands], lasting[paths, steps]) * of_weeks[paths, steps]
+
+    def _swept(self) -> Array:
+        """Draw the probability of leaving as the release ships, by path, stratum and cause."""
+        model = self.fit.model
+        parameters = self._drawn.parameters
+        log_odds = (
+            parameters["sweep_log_odds"][:, None] + model.events.features @ parameters["effect"][:, AGE_ENDS.size :]
+        )
+        concentration = parameters["sweep_concentration"][:, None]
+        at_risk = np.array([1.0, model.expects_deferrals])
+        weights = sweep_weights(NUMERIC, log_odds.clip(-30, 30), concentration, at_risk)
+        closed, deferred, left_open = (np.maximum(each, 1e-6) for each in weights)
+        # A team sweeps all its strata or none, so they share their quantiles.
+        levels = generator(self.seed, "sweeps").random((2, PATHS, 1))
+        leaves = betaincinv(closed + deferred, left_open, levels[0])
+        share_deferred = betaincinv(deferred, closed, levels[1]) * model.expects_deferrals
+        return np.stack([leaves * (1 - share_deferred), leaves * share_deferred], axis=-1)
+
+    def _closed_on_entry(self) -> Array:
+        """Draw the share of arrivals that are closed as they come, from its beta posterior for the last weeks."""
+        spells = self.fit.model.events.current
+        is_recent = (spells.entry != Entry.CARRIED) & (spells.entered > self.log.end - DAYS_A_WEEK * RECENT_WEEKS)
+        at_once = (is_recent & (spells.left == spells.entered) & (spells.left < self.log.end)).sum()
+        if not at_once:
+            return np.zeros(PATHS)
+        return generator(self.seed, "closed on entry").beta(at_once, is_recent.sum() - at_once + 1, PATHS)
+
+    @cached_property
+    def risks(self) -> CompetingRisks:
+        model = self.fit.model
+        parameters = self._drawn.parameters
+        clock = clock_of(self.log)
+        now = self.log.date(self.log.end)
+        common = np.union1d(STEP_EDGES, clock.changes(now, YEAR_ENDS_WITHIN))
+        own = (self.time_left[:, None] + np.append(BAND_ENDS, -SWEEP_DAYS)).clip(0)
+        edges = np.sort(np.hstack([np.broadcast_to(common, (PATHS, common.size)), own]), axis=1)
+        middles = (edges[:, 1:] + edges[:, :-1]) / 2
         edges[:, -1] = np.inf
-        ratios = np.exp(log_ratios(parameters["effect"], model.events.features))
+
+        bands = self._bands(middles)
+        rates = np.exp(parameters["log_rate"][..., :2])[np.arange(PATHS)[:, None], bands] / DAYS_A_WEEK
+        rates *= self._frailties(np.searchsorted(STEP_EDGES, middles, "right") - 1, bands)
+        rates *= np.where(middles < YEAR_ENDS_WITHIN, clock.capacity(now, middles), 1)[..., None]
+        rates[..., 1] *= model.expects_deferrals
+        sweep_time = np.full(PATHS, np.inf) if self.is_held_still else self.time_left
+        rates[(middles > sweep_time[:, None] - SWEEP_DAYS) & (middles < sweep_time[:, None])] = 0
+
+        assert self.log.bugs is not None
         strata = model.events.strata_today
-        return CompetingRisks(edges, rates, ratios, np.append(AGE_ENDS, np.inf), strata, self._shares(strata))
-
-    def _shares(self, strata: Array) -> Array:
-        log = self.fit.model.log
-        assert log.bugs is not None
-        recent = strata[log.bugs.own][-RECENT_BUGS:]
-        return np.bincount(recent, minlength=len(self.fit.model.events.features)) / recent.size
-
-    @cached_property
-    def _expected_arrivals(self) -> Array:
-        """In each step. The release's usual rate has a gamma posterior, from its last weeks' overdispersed counts."""
-        parameters, time_left, _, _ = self._drawn
-        rng = generator(self.seed, "arrival rates")
-        log_rates = parameters["log_rate"][..., 2:]
-        weekly_variance = parameters["weekly_variance"][:, 2]
-        count = self._recent.arrivals.sum()
-        weeks = self._recent.weeks + 1 / RECENT_WEEKS * (self._recent.weeks.sum() < 1)
-        dispersion = 1 + weekly_variance * count / weeks.sum()
-        exposure = mean_rates(log_rates, time_left, _recent_edges())[..., 0] @ weeks
-        usual = rng.gamma((count + 0.5) / dispersion, dispersion / exposure)
-        usual *= _mean_one_gamma(parameters["release_variance"][:, 0, 2], rng)
-        ahead = np.diff(STEP_EDGES) / DAYS_A_WEEK
-        noise = _mean_one_gamma(weekly_variance[:, None] / ahead, rng)
-        means = usual[:, None] * mean_rates(log_rates, time_left, STEP_EDGES)[..., 0] * noise * ahead
-        return np.minimum(means, MOST_ARRIVALS)
+        recent = strata[self.log.bugs.own][-RECENT_BUGS:]
+        return CompetingRisks(
+            edges=edges,
+            rates=rates,
+            ratios=np.exp(log_ratios(parameters["effect"], model.events.features)),
+            sweep_time=sweep_time,
+            swept=self._swept(),
+            closed_on_entry=self._closed_on_entry(),
+            age_ends=np.append(AGE_ENDS, np.inf),
+            strata=strata,
+            shares=np.bincount(recent, minlength=len(model.events.features)) / recent.size,
+        )
 
     @cached_property
-    def _counts_and_keys(self) -> tuple[Array, Array]:
-        rng = generator(self.seed, "arrivals")
-        return rng.poisson(self._expected_arrivals), keys(rng, self._expected_arrivals.shape)
+    def ages(self) -> Array:
+        return self.fit.model.events.ages_today
+
+    @cached_property
+    def open_bugs(self) -> Array:
+        """The id of each of today's bugs."""
+        assert self.log.bugs is not None
+        return np.flatnonzero(self.log.bugs.own & self.log.bugs.is_open)
+
+    @cached_property
+    def keys(self) -> Array:
+        return keys(generator(self.seed, "queue"), PATHS)
 
     def prepare(self) -> None:
-        """Before threads share the work, so that only one draws it."""
-        _ = self.risks, self._counts_and_keys
+        """Draw everything now, so that the threads which share the work do not each draw it."""
+        _ = self.risks, self.arrival_factors, self.keys, self.ages, self.open_bugs
 
-    def arrivals(self, rows: slice, until: float) -> Arrivals:
-        """The new bugs one by one, up to the end of the step that holds `until`."""
-        counts, own_keys = (each[rows, : edges_until(STEP_EDGES, until).size - 1] for each in self._counts_and_keys)
-        row, step = np.nonzero(counts)
-        places = np.empty(counts.sum())
-        places_of(own_keys[row, step], counts[row, step], np.zeros(row.size), places)
-        step = step.repeat(counts[row, step])
-        return Arrivals(STEP_EDGES[step] + places * np.diff(STEP_EDGES)[step], np.append(0, counts.sum(1).cumsum()))
+    def scenario(self, edges: Array, rows: slice, what_if: WhatIf, stream: Detections) -> Scenario:
+        """Give some draws between `edges`."""
+        risks = self.risks.of_draws(rows)
+        risks = risks._replace(rates=risks.rates * [what_if.speed, 1])
+        unused = PhaseBatch.repeating(PhaseType.erlang(1, 1.0), len(risks.edges))
+        return Scenario(edges, stream, unused, stream.rates, None, self.ages, open_bugs=self.open_bugs, risks=risks)
 
-    def by(self, times: ArrayLike) -> Array:
-        at = np.atleast_1d(np.asarray(times, float))
-        counts, own_keys = self._counts_and_keys
-        steps = (np.searchsorted(STEP_EDGES, at) - 1).clip(0)
-        totals = running_total(counts)[:, steps]
-        for step in np.unique(steps).tolist():
-            shares = (at[steps == step] - STEP_EDGES[step]) / np.diff(STEP_EDGES)[step]
-            columns = own_keys[:, step].copy(), counts[:, step].copy(), np.zeros(PATHS), np.tile(shares, (PATHS, 1))
-            totals[:, steps == step] += count_before(*columns)
-        return totals
-
-    def stream(self, edges: Array, draws: int) -> Detections:
-        """The first draws. No step of ours ends between two of the `edges`."""
-        steps = np.searchsorted(STEP_EDGES, edges[:-1], "right") - 1
-        rates = self._expected_arrivals[:draws] / np.diff(STEP_EDGES)
-        return Detections(rates[:, steps], np.full(len(rates), np.inf))
-
-
-def _recent_edges() -> Array:
-    return DAYS_A_WEEK * np.arange(-RECENT_WEEKS, 1)
+    def median_times(self, draws: int) -> Array:
+        """Give the median time until a bug that comes today is fixed or deferred, under each of the first draws."""
+        risks = self.risks.of_draws(slice(draws))
+        times = np.geomspace(0.01, DAYS_LEFT[-1], 300)
+        strata = np.tile(np.arange(risks.shares.size), (draws, 1))
+        survival = risks.states(strata, np.full(strata.shape, A_MOMENT), times)[0] @ risks.shares
+        return np.append(times, np.inf)[(survival > 0.5).sum(1)]

@@ -3,17 +3,15 @@
 They are a mixture: each fit has a share of them by its weight.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import softmax
 
 from bayes_srm.ctmc.scenario import Arrivals, Detections
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.results import BayesFit, Fit
@@ -23,7 +21,6 @@ from bayes_srm.inference.density import Draws
 from bayes_srm.models.base import Paths
 from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson
 from bayes_srm.models.nhpp.model import NhppModel
-from bayes_srm.models.nhpp.year_end import YearEnd
 from bayes_srm.utils.arrays import running_total
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.random_streams import keys
@@ -63,7 +60,8 @@ class MixtureComponent(NamedTuple):
 class FailurePaths(WithoutCaches):
     """Simulated once, in fixed steps. Any time within a step is read off the same path, and nothing is drawn again.
 
-    Times count from the end of the observation, on the clock of the fits. Results have a row for each draw.
+    Times count from the end of the observation, on the clock of the fits. They are one row for all paths,
+    or a row for each. Results have a row for each path.
     """
 
     fits: tuple[Fit, ...]
@@ -72,14 +70,14 @@ class FailurePaths(WithoutCaches):
     until: float | None = None  # where nothing later will be asked
 
     @property
-    def clock(self) -> FailureLog:
+    def log(self) -> FailureLog:
         return self.fits[0].log
 
     @cached_property
     def edges(self) -> np.ndarray:
         """A last, endless step takes in the faults that only a curve's far tail holds."""
-        edges = steps.step_edges(self.clock.end, self.clock.week if self._calendar else None)
-        return np.append(edges, 1e100 * self.clock.end) if self.until is None else steps.edges_until(edges, self.until)
+        edges = steps.step_edges(self.log.end, self.log.week if self._calendar else None)
+        return np.append(edges, 1e100 * self.log.end) if self.until is None else steps.edges_until(edges, self.until)
 
     @property
     def _calendar(self) -> CalendarGammaPoisson | None:
@@ -87,10 +85,9 @@ class FailurePaths(WithoutCaches):
         return noise if isinstance(noise, CalendarGammaPoisson) else None
 
     @property
-    def year_end(self) -> YearEnd | None:
-        """From the end of the observation, where the fits allowed for it. These paths are in its active time."""
-        origin = self._calendar.origin if self._calendar else None
-        return YearEnd(origin + timedelta(days=self.clock.end)) if origin else None
+    def work_clock(self) -> Clock:
+        """The clock that the fits assumed, and on which these paths run."""
+        return self._calendar.clock if self._calendar else Clock()
 
     @cached_property
     def components(self) -> list[MixtureComponent]:
@@ -120,7 +117,7 @@ class FailurePaths(WithoutCaches):
 
         def simulate(component: MixtureComponent) -> None:
             fit, rng = component.fit, generator(self.seed, f"paths from row {component.rows[0]}")
-            edges = self.clock.end + (self.edges if fit.model.finite else self.edges[:wanted])
+            edges = self.log.end + (self.edges if fit.model.finite else self.edges[:wanted])
             for whole, part in zip(paths, fit.model.simulate_ahead(component.draws, fit.log, edges, rng), strict=True):
                 whole[component.rows, : part.shape[1]] = part
 
@@ -129,53 +126,45 @@ class FailurePaths(WithoutCaches):
 
     @cached_property
     def _near(self) -> Paths:
-        return self._simulate(NEAR_REACH * self.clock.end)
+        return self._simulate(NEAR_REACH * self.log.end)
 
     @cached_property
     def _far(self) -> Paths:
-        return self._simulate(FAR_REACH * self.clock.end)
+        return self._simulate(FAR_REACH * self.log.end)
 
     @cached_property
     def _keys(self) -> np.ndarray:
         return keys(generator(self.seed, "places"), (self.edges.size - 1, PATHS)).T
 
     def _reaching(self, time: float) -> Paths:
-        if not 0 <= time <= FAR_REACH * self.clock.end:
+        if not 0 <= time <= FAR_REACH * self.log.end:
             raise InputError(f"A forecast must look ahead, by at most {FAR_REACH:,.0f} times the observed span.")
-        return self._near if time <= NEAR_REACH * self.clock.end else self._far
+        return self._near if time <= NEAR_REACH * self.log.end else self._far
 
     def _locate(self, times: ArrayLike) -> tuple[Paths, np.ndarray, np.ndarray]:
-        """The step that holds each time, and how far into it that is."""
-        at = np.atleast_1d(np.asarray(times, float))
+        """Give the step that holds each time, and how far into it that is, with a row for each path."""
+        at = np.atleast_2d(np.asarray(times, float))
         step = (np.searchsorted(self.edges, at) - 1).clip(0)
-        return self._reaching(at.max()), step, (at - self.edges[step]) / np.diff(self.edges)[step]
-
-    def _in_steps(self, step: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
-        return ((k, np.flatnonzero(step == k)) for k in np.unique(step).tolist())
+        part = (at - self.edges[step]) / np.diff(self.edges)[step]
+        return self._reaching(at.max()), np.array(np.broadcast_to(step, (PATHS, at.shape[1])), order="C"), part
 
     def by(self, times: ArrayLike) -> np.ndarray:
-        """The failures by each of `times`."""
+        """Count the failures by each of `times`."""
         paths, step, part = self._locate(times)
-        totals = running_total(paths.counts[:, : step.max()])[:, step]
-        for k, own in self._in_steps(step):
-            shares = steps.share_by(part[own], paths.log_trends[:, [k]])
-            columns = (
-                np.ascontiguousarray(x)
-                for x in (self._keys[:, k], paths.counts[:, k], paths.cluster_correlation[:, k], shares)
-            )
-            totals[:, own] += steps.count_before(*columns)
-        return totals
+        shares = steps.share_by(part, _at(paths.log_trends, step))
+        within = steps.count_before(self._keys, paths.counts, paths.cluster_correlation, step, shares)
+        return _before(paths.counts, step) + within
 
     def expected_by(self, times: ArrayLike) -> np.ndarray:
-        """The means behind those counts."""
+        """Give the means behind those counts."""
         paths, step, part = self._locate(times)
-        whole = running_total(paths.means[:, : step.max()])[:, step]
-        return whole + paths.means[:, step] * steps.share_by(part, paths.log_trends[:, step])
+        return _before(paths.means, step) + _at(paths.means, step) * steps.share_by(part, _at(paths.log_trends, step))
 
-    def window(self, start: float, stop: float) -> Window:
-        paths = self._reaching(stop)
-        first = int(np.searchsorted(self.edges, start, "right")) - 1
-        step = np.arange(first, max(int(np.searchsorted(self.edges, stop)), first + 1))
+    def window(self, start: np.ndarray, stop: np.ndarray) -> Window:
+        """Give the steps between two times. Each is a column, with one row or with one for each path."""
+        paths = self._reaching(stop.max())
+        first = int(np.searchsorted(self.edges, start.min(), "right")) - 1
+        step = np.arange(first, max(int(np.searchsorted(self.edges, stop.max())), first + 1))
         widths = np.diff(self.edges)[step]
         before, after = (((time - self.edges[step]) / widths).clip(0, 1) for time in (start, stop))
         trends = paths.log_trends[:, step]
@@ -184,15 +173,13 @@ class FailurePaths(WithoutCaches):
 
     @cached_property
     def _smoothed(self) -> np.ndarray:
-        edges = steps.edges_until(self.edges, NEAR_REACH * self.clock.end)[: SMOOTHED_STEPS + 1]
+        edges = steps.edges_until(self.edges, NEAR_REACH * self.log.end)[: SMOOTHED_STEPS + 1]
         counts, means = self._near.counts[:, : edges.size - 1], self._near.means[:, : edges.size - 1].copy()
 
         def smooth(component: MixtureComponent) -> None:
             fit, draws, rows, _ = component
             rng = generator(self.seed, f"means from row {rows[0]}")
-            if (
-                found := fit.model.smoothed_means(draws, fit.log, self.clock.end + edges, counts[rows], rng)
-            ) is not None:
+            if (found := fit.model.smoothed_means(draws, fit.log, self.log.end + edges, counts[rows], rng)) is not None:
                 means[rows] = found
 
         map_threads(smooth, self.components)
@@ -202,15 +189,9 @@ class FailurePaths(WithoutCaches):
         """Means given which the counts of a Cox process are Poisson. They have the bursts within a step."""
         paths, step, part = self._locate(times)
         means = np.hstack([self._smoothed, paths.means[:, self._smoothed.shape[1] : step.max() + 1]])
-        totals = running_total(means[:, : step.max()])[:, step]
-        for k, own in self._in_steps(step):
-            shares = steps.share_by(part[own], paths.log_trends[:, [k]])
-            if (part[own] < 1).any():
-                shares = steps.latent_share(
-                    *map(np.ascontiguousarray, (self._keys[:, k], paths.cluster_correlation[:, k], shares))
-                )
-            totals[:, own] += means[:, [k]] * shares
-        return totals
+        shares = steps.share_by(part, _at(paths.log_trends, step))
+        latent = np.where(part < 1, steps.latent_share(self._keys, paths.cluster_correlation, step, shares), shares)
+        return _before(means, step) + _at(means, step) * latent
 
     @property
     def is_cox_process(self) -> bool:
@@ -227,7 +208,7 @@ class FailurePaths(WithoutCaches):
 
     def intensity(self, times: ArrayLike) -> np.ndarray:
         paths, step, part = self._locate(times)
-        return paths.intensity[:, step] * np.exp(np.minimum(paths.log_trends[:, step] * part, 200))
+        return _at(paths.intensity, step) * np.exp(np.minimum(_at(paths.log_trends, step) * part, 200))
 
     def _times(self, paths: Paths, rows: np.ndarray, step: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """Of the first `counts` failures in each pair of a row and a step, laid end to end."""
@@ -238,17 +219,18 @@ class FailurePaths(WithoutCaches):
 
     def first(self) -> np.ndarray:
         """The time of the next failure; infinite in the draws in which none comes within a hundred observed periods."""
-        failed = self._near.counts[:, : np.searchsorted(self.edges, NEAR_REACH * self.clock.end)] > 0
+        failed = self._near.counts[:, : np.searchsorted(self.edges, NEAR_REACH * self.log.end)] > 0
         rows = np.flatnonzero(failed.any(1))
         step, found = failed[rows].argmax(1), np.full(PATHS, np.inf)
         counts = np.minimum(self._near.counts[rows, step], steps.MOST_PLACES)
         found[rows] = np.minimum.reduceat(self._times(self._near, rows, step, counts), counts.cumsum() - counts)
         return found
 
-    def arrivals(self, rows: slice, until: float) -> Arrivals:
-        """The failures one by one, step after step, up to the end of the step that holds `until`."""
-        paths = self._reaching(until)
-        counts = paths.counts[rows, : steps.edges_until(self.edges, until).size - 1]
+    def arrivals(self, rows: slice, until: np.ndarray | float) -> Arrivals:
+        """List the failures, step after step, to the end of the step that holds `until`. Each row may have its own."""
+        paths = self._reaching(np.max(until))
+        starts = steps.edges_until(self.edges, np.max(until))[:-1]
+        counts = paths.counts[rows, : starts.size] * (starts <= until)
         counts = counts * (counts.cumsum(1) <= MAX_ARRIVALS)
         row, step = np.nonzero(counts)
         times = self._times(paths, row + rows.start, step, counts[row, step])
@@ -271,10 +253,19 @@ class FailurePaths(WithoutCaches):
         found = [fit.model.remaining(draws, fit.log, ever[rows]) for fit, draws, rows, _ in finite]
         return Remaining(np.concatenate([[], *found]), float(self.weights @ [fit.model.finite for fit in self.fits]))
 
-    def prior_weights(self, shift: str) -> np.ndarray:
-        """What makes these same draws those of "narrower" or "wider" priors. The models' weights move with them."""
+    def log_prior_ratios(self, shift: str) -> np.ndarray:
+        """Give the log weights that make these draws those of "narrower" or "wider" priors."""
         ratios = np.zeros(PATHS)
         for component in self.components:
             if isinstance(component.fit, BayesFit):
                 ratios[component.rows] = component.fit.prior_shifts[shift][component.chosen]
-        return softmax(np.nan_to_num(ratios, nan=-np.inf))
+        return np.nan_to_num(ratios, nan=-np.inf)
+
+
+def _at(by_step: np.ndarray, step: np.ndarray) -> np.ndarray:
+    return by_step[np.arange(PATHS)[:, None], step]
+
+
+def _before(by_step: np.ndarray, step: np.ndarray) -> np.ndarray:
+    """Sum each path's values over the steps before each of its `step`."""
+    return _at(running_total(by_step[:, : step.max()]), step)

@@ -18,18 +18,19 @@ RARE_FAILURE = 0.05  # below this probability few counts are above zero, and the
 FAINT_BURSTS = 1e-6  # a cluster correlation below this is as good as none
 
 
-def probability_of_no_failure(paths: FailurePaths, start: float, stop: float) -> float:
-    if stop <= start:
+def probability_of_no_failure(paths: FailurePaths, start: np.ndarray, length: float) -> float:
+    """Give that probability for so long from `start`, which is a column with one row or with one for each path."""
+    if length <= 0:
         return 1.0
-    window = paths.window(start, stop)
+    window = paths.window(start, start + length)
     by_step = _given_counts(window)
     quiet = by_step.prod(1)
     is_rare = 1 - quiet.mean() < RARE_FAILURE
     for fit, draws, rows, _ in paths.components:
         own = Window(*(each[rows] for each in window))
         if not fit.model.is_cox_process:
-            if start == 0:
-                quiet[rows] = np.exp(-fit.model.hazard_ahead(draws, fit.log, stop)[0])
+            if not start.any():
+                quiet[rows] = np.exp(-fit.model.hazard_ahead(draws, fit.log, length)[0])
         elif not own.cluster_correlation.any():
             quiet[rows] = np.exp(-(own.means * own.shares).sum(1))
         elif is_rare:

@@ -41,10 +41,10 @@ class RenewalPaths(WithoutCaches):
         inter_failure = self.fit.draws(PATHS, rng := generator(self.seed, "detections"))
         return inter_failure, inter_failure.phases_at(np.array([self.quiet_for]))[:, 0].copy(), keys(rng, PATHS)
 
-    def arrivals(self, rows: slice, until: float) -> Arrivals:
+    def arrivals(self, rows: slice, until: np.ndarray | float) -> Arrivals:
         inter_failure, first, key = self._drawn
         most = MAX_ARRIVALS if self.faults is None else min(self.faults, MAX_ARRIVALS)
-        return renewal_arrivals(inter_failure[rows], first[rows], key[rows], until, most)
+        return renewal_arrivals(inter_failure[rows], first[rows], key[rows], np.max(until), most)
 
     def by(self, times: ArrayLike) -> Array:
         at = np.atleast_1d(np.asarray(times, float))

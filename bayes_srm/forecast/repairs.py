@@ -8,15 +8,13 @@ import numpy as np
 from bayes_srm.ctmc.hazards import Hazards
 from bayes_srm.ctmc.scenario import Detections, Scenario
 from bayes_srm.domain.log import FailureLog
-from bayes_srm.errors import InputError
 from bayes_srm.forecast.steps import NEAR_REACH, PATHS, RECENT_BUGS, step_edges
 from bayes_srm.inference.density import Draws
-from bayes_srm.models.repair.crews import WhatIf
+from bayes_srm.models.repair.crews import CrewCount, WhatIf
 from bayes_srm.models.repair.duration_draws import DurationDraws
 from bayes_srm.models.repair.durations import DurationFit
 from bayes_srm.models.repair.hierarchical import band_ends, draw_hazard_ratios
 from bayes_srm.models.repair.model import Repair, life_table
-from bayes_srm.models.repair.weekly_rate import WeeklyRate
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.random_streams import keys
@@ -82,40 +80,46 @@ class RepairPaths(WithoutCaches):
         return keys(generator(self.seed, "queue"), PATHS)
 
     @cached_property
-    def _varying(self) -> tuple[np.ndarray, np.ndarray | None]:
-        repair, rng = self.repair, generator(self.seed, "pace")
-        if repair.varying_rate is None:
-            return np.ones((PATHS, self.edges.size - 1)), None
-        if isinstance(repair.varying_rate, WeeklyRate):
-            return repair.varying_rate.speeds(self.edges, PATHS, rng), None
-        # With crews, bursts are already in the repair times: they are the gaps between fixes.
-        speeds = repair.varying_rate.speeds(self.edges, PATHS, repair.crews is None, rng)
-        return speeds, None if repair.lingering is None else repair.lingering.shares(self.edges, speeds, rng)
+    def _speeds(self) -> np.ndarray:
+        rate = self.repair.varying_rate
+        if rate is None:
+            return np.ones((PATHS, self.edges.size - 1))
+        return rate.speeds(self.edges, PATHS, generator(self.seed, "pace"))
+
+    @property
+    def ages(self) -> np.ndarray:
+        return self.repair.ages
+
+    @property
+    def crews(self) -> CrewCount:
+        return self.repair.crews
+
+    @property
+    def stop_and_fix(self) -> bool:
+        return self.repair.stop_and_fix
+
+    @property
+    def has_strata(self) -> bool:
+        return self.hazards is not None
 
     def prepare(self) -> None:
-        """Before threads share the work, so that only one draws it."""
-        _ = self.times, self.keys, self._varying, self.hazards, self.open_bugs
+        """Draw everything now, so that the threads which share the work do not each draw it."""
+        _ = self.times, self.keys, self._speeds, self.hazards, self.open_bugs
 
-    def scenario(self, edges: np.ndarray, rows: slice, what_if: WhatIf, stream: Detections | None = None) -> Scenario:
-        """Some draws between `edges`, among which are all of our own up to their last. Without a `stream`, none."""
-        repair, times, (speeds, shares) = self.repair, self.times[rows], self._varying
-        if what_if.crews and repair.crews is None:
-            raise InputError(
-                "With unlimited crews, time open includes waiting, so it cannot say what other crews would do. "
-                "Assess again with `crews`, to say how many have been working so far."
-            )
-        if what_if.crews and repair.stop_and_fix:
-            raise InputError(
-                "Under `stop_and_fix` only one bug is ever open, so more crews change nothing. Try a speed."
-            )
+    def scenario(self, edges: np.ndarray, rows: slice, what_if: WhatIf, stream: Detections) -> Scenario:
+        """Give some draws between `edges`, among which are all of our own up to their last."""
         step = np.searchsorted(self.edges, edges[:-1], "right") - 1
-        starts = (
-            None if repair.lingering is None or shares is None else repair.lingering.starts(times, shares[rows, step])
-        )
-        stream = stream or Detections(np.zeros((len(times), step.size)), np.zeros(len(times)))
-        crews = what_if.crews or repair.crews
+        speeds = self._speeds[rows, step] * what_if.speed
         hazards = self.hazards and self.hazards.of_draws(rows)
-        speeds = speeds[rows, step] * what_if.speed
+        crews = what_if.crews or self.crews
         return Scenario(
-            edges, stream, times, speeds, crews, repair.ages, starts, hazards, self.open_bugs, repair.stop_and_fix
+            edges, stream, self.times[rows], speeds, crews, self.ages, hazards, self.open_bugs, self.stop_and_fix
         )
+
+    def median_times(self, draws: int) -> np.ndarray:
+        """Give the median repair time under each of the first draws."""
+        if self.repair.is_stalled:
+            return np.full(draws, np.inf)
+        batch = self.times[:draws]
+        grid = np.geomspace(1e-5, 3, 200) * batch.means.max()
+        return np.array([np.interp(np.log(2), -curve, grid) for curve in batch.log_survival(grid)])

@@ -65,14 +65,17 @@ def _scatter(key: np.uint64, cluster_correlation: float, places: Array) -> None:
 
 
 @kernel
-def count_before(keys: Array, counts: Array, cluster_correlation: Array, shares: Array) -> Array:
-    """For one step of each draw, how many of its failures lie within each of that draw's `shares`."""
-    out, scratch = np.zeros(shares.shape, np.int64), np.empty(MOST_PLACES)
-    for draw in range(counts.size):
-        places = scratch[: min(counts[draw], MOST_PLACES)]
-        _scatter(keys[draw], cluster_correlation[draw], places)
-        each, extra = divmod(counts[draw], MOST_PLACES)
+def count_before(keys: Array, counts: Array, cluster_correlation: Array, steps: Array, shares: Array) -> Array:
+    """Count the failures that lie within each of `shares` of the step that `steps` names. Rows are draws."""
+    out = np.zeros(shares.shape, np.int64)
+    scratch = np.empty(MOST_PLACES)
+    for draw in range(len(shares)):
         for q in range(shares.shape[1]):
+            step = steps[draw, q]
+            places = scratch[: min(counts[draw, step], MOST_PLACES)]
+            if q == 0 or step != steps[draw, q - 1]:
+                _scatter(keys[draw, step], cluster_correlation[draw, step], places)
+            each, extra = divmod(counts[draw, step], MOST_PLACES)
             total = 0
             for j in range(places.size):
                 total += (each + (j < extra)) * (places[j] < shares[draw, q])
@@ -92,19 +95,20 @@ def places_of(keys: Array, counts: Array, cluster_correlation: Array, out: Array
 
 
 @kernel
-def latent_share(keys: Array, cluster_correlation: Array, shares: Array) -> Array:
-    """For one step of each draw, the share of its latent mean that lies within each of that draw's `shares`.
+def latent_share(keys: Array, cluster_correlation: Array, steps: Array, shares: Array) -> Array:
+    """Give the share of a step's latent mean that lies within each of `shares` of it. Rows are draws.
 
     Under the gamma process that is a Dirichlet process. A few atoms on an even background stand for it: they give any
     part its exact variance, and about its skewness.
     """
     out = np.empty(shares.shape)
-    for draw in range(keys.size):
-        atoms = int(min(max(0.25 / cluster_correlation[draw], 1.0), MOST_ATOMS))
-        mass = np.sqrt(min(cluster_correlation[draw], 1.0) / atoms)
+    for draw in range(len(shares)):
         for q in range(shares.shape[1]):
+            correlation = cluster_correlation[draw, steps[draw, q]]
+            atoms = int(min(max(0.25 / correlation, 1.0), MOST_ATOMS))
+            mass = np.sqrt(min(correlation, 1.0) / atoms)
             within = 0
             for atom in range(atoms):
-                within += uniform(~keys[draw], atom) < shares[draw, q]
+                within += uniform(~keys[draw, steps[draw, q]], atom) < shares[draw, q]
             out[draw, q] = shares[draw, q] * (1 - atoms * mass) + mass * within
     return out

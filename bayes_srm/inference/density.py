@@ -48,6 +48,7 @@ class Settings(NamedTuple):
     tune: int
     target_accept: float
     chains: int = CHAINS
+    low_rank: bool = False  # whether the tape's sampler adapts to the strongest correlations too
 
 
 class Chains(NamedTuple):

@@ -136,7 +136,7 @@ def _until_converged(
 
     for multiple, tune, target in ATTEMPTS:
         length = max(min(sampling.draws * multiple, MAX_DRAWS) // sampling.chains, SHORTEST_CHAIN)
-        settings = Settings(length, tune, target, sampling.chains)
+        settings = Settings(length, tune, target, sampling.chains, problem.is_correlated)
         chains = run(settings)
         diagnostics = judge(chains)
         if diagnostics.needs_only_more_draws:

@@ -36,6 +36,7 @@ class Problem(HoldsFunctions):
     coords: Coords = field(default_factory=dict)
     is_ours: bool = True  # a user's code can change between runs, so its graph is not kept on disk
     backend: str = "auto"
+    is_correlated: bool = False  # whether its posterior has a ridge, which a diagonal mass matrix cannot follow
     fallbacks: list[str] = field(default_factory=list, init=False)  # why the tape could not serve, once that is known
 
     def on(self, backend: str) -> "Problem":

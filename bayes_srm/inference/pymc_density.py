@@ -99,7 +99,8 @@ class PyMCDensity:
             starts = {variable.name: values[variable.name] for variable in self._model.free_RVs}
             jittered = set(self._model.free_RVs if jitter else ())
             self._compiled[key] = nutpie.compile_pymc_model(self._model, initial_points=starts, jitter_rvs=jittered)
-        sampler = nutpie.sample(self._compiled[key], seed=seed, blocking=False, **options, **settings._asdict())
+        lengths = {name: value for name, value in settings._asdict().items() if name != "low_rank"}
+        sampler = nutpie.sample(self._compiled[key], seed=seed, blocking=False, **options, **lengths)
         found = finished(sampler)["sample_stats"]
         statistics = {ours: found[theirs].to_numpy() for ours, theirs in SAMPLER_STATISTICS.items()}
         return Chains(found["unconstrained_draw"].to_numpy(), statistics)

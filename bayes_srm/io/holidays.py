@@ -12,7 +12,7 @@ from bayes_srm.cells.date_text import DAY, ORDERS, day_start, split_moment
 from bayes_srm.cells.dates import read_dates
 from bayes_srm.cells.table import Table, gather
 from bayes_srm.cells.words import quoted
-from bayes_srm.domain.calendar import WorkingDays
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.errors import InputError
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.tables.sources import Source, load_rows
@@ -30,9 +30,9 @@ _LAST_DAY_HEADER = re.compile(
 _PART_OF_A_DATE = re.compile(r"(?:\d\d?[./]?){1,2}|\d\d? \w{3,9}|\w{3,9} \d\d?")
 
 
-def working_days_of(options: ReadOptions) -> WorkingDays | None:
+def working_days_of(options: ReadOptions) -> Clock | None:
     if not (given := options.holidays):
-        return WorkingDays() if options.working_days else None
+        return Clock(holidays=()) if options.working_days else None
     if isinstance(given, list | tuple):
         source, rows = "`holidays`", [[day.isoformat() if isinstance(day, date) else str(day)] for day in given]
     else:
@@ -48,7 +48,7 @@ def working_days_of(options: ReadOptions) -> WorkingDays | None:
         table.refuse(~(last >= first), 1, "is before the first day of its range. Correct it")
         table.refuse(last - first > LONGEST_RANGE, 1, "ends a holiday of over a year. Correct it")
         found += [np.arange(start, stop + 1) for start, stop in zip(first, last, strict=True)]
-    return WorkingDays(tuple(map(str, np.unique(np.concatenate(found)).astype("datetime64[D]"))))
+    return Clock(tuple(map(str, np.unique(np.concatenate(found)).astype("datetime64[D]"))))
 
 
 def _turns(places: Iterable[int]) -> list[np.ndarray]:

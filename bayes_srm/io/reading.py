@@ -8,7 +8,7 @@ from typing import Any
 
 from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import quoted, some_of, unit_in
-from bayes_srm.domain.calendar import WorkingDays
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.domain.durations import UNKNOWN_UNIT
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import pooled_systems
@@ -87,7 +87,7 @@ def read(
     return _read_one(table, settings, several, clock)
 
 
-def _read_systems(table: Table, settings: ReadOptions, several: bool, clock: WorkingDays | None) -> FailureLog:
+def _read_systems(table: Table, settings: ReadOptions, several: bool, clock: Clock | None) -> FailureLog:
     logs = []
     for name, rows, own in split_systems(table, settings):
         try:
@@ -107,7 +107,7 @@ def _read_systems(table: Table, settings: ReadOptions, several: bool, clock: Wor
     return replace(pooled, source=table.source, columns=logs[0].columns, filters=settings.filters, **described)
 
 
-def _read_one(table: Table, settings: ReadOptions, several: bool, clock: WorkingDays | None) -> FailureLog:
+def _read_one(table: Table, settings: ReadOptions, several: bool, clock: Clock | None) -> FailureLog:
     log = without_bad_rows(table, settings, lambda rows: _as_log(rows, settings, several, clock))
     if log.bugs and log.bugs.size != len(table):
         log = replace(log, doubts=(*log.doubts, Doubt("unaccounted", {"count": len(table) - log.bugs.size})))
@@ -125,7 +125,7 @@ def _download(settings: ReadOptions, progress: Callable[[str], None], address: s
     return snapshot.address, snapshot.text
 
 
-def _as_log(table: Table, settings: ReadOptions, several: bool, clock: WorkingDays | None) -> FailureLog:
+def _as_log(table: Table, settings: ReadOptions, several: bool, clock: Clock | None) -> FailureLog:
     roles = Roles.of(table, settings)
     named = (table.named(header, "`blank_means_no`") for header in settings.blank_means_no)
     table.blank_means_no = frozenset(column for columns in named for column in columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.read_report import ClassedValue
-from bayes_srm.domain.releases import ReleaseDates
+from bayes_srm.domain.releases import Release
 
 COVARIATE = "covariate "  # before its header, among the tallies
 
@@ -23,7 +23,7 @@ class Timeline:
     reports: np.ndarray | None = None  # of a dated tracker: when every row was opened, those left out included
     bugs: Bugs | None = None  # of a tracker; `times` are those of the chosen ones
     values: tuple[ClassedValue, ...] = ()
-    releases: tuple[ReleaseDates, ...] | None = None
+    releases: tuple[Release, ...] | None = None
 
     def shown(self, time: float) -> str:
         return f"{time:.10g}" if self.origin is None else f"{self.origin + timedelta(days=float(time)):%Y-%m-%d}"

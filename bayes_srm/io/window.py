@@ -13,7 +13,7 @@ from bayes_srm.cells.dates import read_dates
 from bayes_srm.cells.table import Table, gather
 from bayes_srm.cells.words import some_of
 from bayes_srm.domain.bugs import Bugs
-from bayes_srm.domain.calendar import Calendar, WorkingDays
+from bayes_srm.domain.calendar import Calendar, Clock
 from bayes_srm.domain.durations import DURATION, parse_duration
 from bayes_srm.domain.log import MAX_SPREAD, FailureLog, listed_by
 from bayes_srm.domain.matching import Match
@@ -30,7 +30,7 @@ LATE_START = 0.2  # chosen by hand: stragglers that take up this share of the ti
 BEFORE_START, AFTER_END = "before --start", "after --end"  # released keys of `left_out`
 
 
-def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, clock: WorkingDays | None) -> FailureLog:
+def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, clock: Clock | None) -> FailureLog:
     """The log within the window. Both bounds are on the file's clock; the log's starts at the first."""
     start = 0.0 if options.start is None else _bound(options.start, "`start`", line, unit, options)
     end = line.last if options.end is None else _bound(options.end, "`end`", line, unit, options)
@@ -87,7 +87,7 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
     if bugs is None:
         return log
     earlier = earlier_releases(bugs, end, Calendar(unit, line.origin))
-    releases = listed_by(line.releases, log.date(log.end))
+    releases = listed_by(line.releases, log.date(log.end)) if end < line.last else line.releases
     return log.with_bugs(bugs.since(start), options.by, history=tuple(earlier), releases=releases)
 
 

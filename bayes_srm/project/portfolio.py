@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from bayes_srm.assessment.assess import assess
+from bayes_srm.assessment.changes import with_saved_plans
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.errors import InferenceError, InputError
 from bayes_srm.evaluation.executors import executor_for
@@ -216,11 +217,12 @@ def _told(error: Exception) -> str:
 def _assessed(
     name: str, path: str, arguments: Given, asked: int | list[Assessment] | None, voice: Voice, has_page: bool
 ) -> Outcome:
+    arguments["log"] = with_saved_plans(arguments["log"], asked if isinstance(asked, list) else [])
     result = assess(**arguments)
     if voice.command:
         result = replace(result, provenance=result.provenance | {"command": voice.command(path, result.seed)})
     trend = trend_of(result, asked, arguments, lambda step: None, in_parallel=False)
-    summary = summarise(result, None, trend)
+    summary = summarise(result, None, trend, in_detail=has_page)
     summary = voice.respell(summary)
     row = words.row(name, path, summary)
     if not has_page:

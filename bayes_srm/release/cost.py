@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.intervals import Interval, band, interval
 
@@ -33,16 +33,16 @@ class CostCurve:
         return float(time) if np.isfinite(time) else None
 
 
-def costs(predictive: PredictivePaths, criteria: Criteria, times: np.ndarray) -> np.ndarray:
+def costs(forecast: Forecast, criteria: Criteria, times: np.ndarray) -> np.ndarray:
     """Of each path, if released after each of `times`."""
-    in_test, in_field = predictive.before_and_after(times, criteria.life_as_test, expected=True)
+    in_test, in_field = forecast.before_and_after(times, criteria.life_as_test, expected=True)
     return (
         (criteria.test_cost or 0) * times + (criteria.fix_cost or 0) * in_test + (criteria.field_cost or 0) * in_field
     )
 
 
-def cost_curve(each: np.ndarray, times: np.ndarray, weights: np.ndarray) -> CostCurve:
-    return CostCurve(times, weights @ each, band(each), interval(_lowest(times, each), weights=weights))
+def cost_curve(each: np.ndarray, times: np.ndarray, weights: np.ndarray | None) -> CostCurve:
+    return CostCurve(times, np.average(each, 0, weights), band(each), interval(_lowest(times, each), weights=weights))
 
 
 def _lowest(times: np.ndarray, costs: np.ndarray) -> np.ndarray:

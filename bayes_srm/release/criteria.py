@@ -14,7 +14,7 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.doubts import Evidence
 from bayes_srm.errors import InputError
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.deferrals import check_deferrals, rows_named
 from bayes_srm.release.limits import KINDS_OF_LIMIT, Limit, PathsAt
@@ -162,9 +162,9 @@ class Criteria:
     def scopes(self) -> list[Scope]:
         return [limit.scope for limit in self.limits.values() if limit.scope]
 
-    def paths_at(self, predictive: PredictivePaths, times: np.ndarray, most_draws: int = PATHS) -> PathsAt:
+    def paths_at(self, forecast: Forecast, times: np.ndarray, most_draws: int = PATHS) -> PathsAt:
         scopes = [limit.scope for limit in self.open_limits.values()]
-        return PathsAt(predictive, times, self.mission_as_test, scopes, most_draws)
+        return PathsAt(forecast, times, self.mission_as_test, scopes, most_draws)
 
     def conditions_on_open_bugs(self, log: FailureLog) -> list[Condition]:
         return [each for limit in self.open_limits.values() for each in limit.scope.conditions(log)]

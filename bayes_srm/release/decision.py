@@ -10,31 +10,56 @@ from bayes_srm.domain.durations import time_ahead
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.release.cost import CostCurve
+from bayes_srm.release.criteria import Criteria
+from bayes_srm.release.first_passage import FORECAST_LIMITS, FirstPassage, Reviews
 from bayes_srm.release.needs import Needs, Remedies
 from bayes_srm.release.optimal_stopping import Stopping
-from bayes_srm.release.readiness import Readiness
+from bayes_srm.release.readiness import Met, Readiness
 from bayes_srm.release.today import Today
 from bayes_srm.utils.intervals import Interval, interval
 
 
-class Planned(NamedTuple):
+class PlannedDate(NamedTuple):
+    """How the planned date stands."""
+
     time: float  # 0 once it has come
     chance_met: float  # that the criteria hold then
     chance_passed: float  # that the gate has passed by then
     date: str | None  # on a calendar
     gone_by: bool  # before the day on which the data end; the probabilities are then that day's
-    needs: Needs
+    needs: Needs | None = None  # once advice has been asked for
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FixedDate:
-    """The answers for a release date that is fixed today."""
+class Decision:
+    """What a forecast says of some criteria.
 
-    new_failures: Interval
+    Every date comes from one of three curves over time: that the criteria hold (`readiness`), that the gate has passed
+    (`passage`), and that the release has shipped (`ship_times`).
+    """
+
+    forecast: Forecast  # without the bugs that the criteria defer
+    criteria: Criteria
+    reviews: Reviews
+    is_met_today: bool  # by the counts and the forecast, whatever is in doubt
     today: Today | None  # of the limits on failures and intensity
+    new_failures: Interval
+    met: Met | None
     readiness: Readiness | None
     cost: CostCurve | None
+    passage: FirstPassage | None = None
+    ship_times: np.ndarray | None = None  # of each path, where the release is driven to a date
+    commit_time: float | None = None  # the first day by which it has shipped with the criteria met, as surely as asked
+    planned: PlannedDate | None = None
+    weights: np.ndarray | None = None  # of the paths, where they are unequal
+    remedies: Remedies | None = None
+    stopping: Stopping | None = None
+
+    @property
+    def log(self) -> FailureLog:
+        return self.forecast.log
 
     @property
     def chance_now(self) -> float | None:
@@ -49,21 +74,15 @@ class FixedDate:
     def least_cost_time(self) -> float | None:
         return self.cost.best if self.cost else None
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Decision(FixedDate):
-    """With the answers for a gate that is run again at each review. All are worked out before it is made."""
-
-    log: FailureLog
-    weights: np.ndarray  # of the paths
-    pass_times: np.ndarray | None  # of each path followed; infinite beyond the search
-    ship_times: np.ndarray | None = None  # of each path, where the release is driven to a date
-    held_back_by: str | None = None  # the limit that is most often the last to be met
-    runs_out: float | None = None  # the first review that has too few effective draws
-    commit_time: float | None = None  # the first whole day on which the criteria hold with the probability asked
-    planned: Planned | None = None
-    remedies: Remedies | None = None
-    stopping: Stopping | None = None
+    @property
+    def held_back_by(self) -> str | None:
+        """The name of the limit that is most often the last to be met."""
+        if self.readiness is None or self.passage is None or self.time == 0:
+            return None
+        now = {name: self.readiness.probabilities[name][0] for name in self.criteria.forecast_limits}
+        held = {name: share for name, share in self.passage.held_by.items() if now or name != FORECAST_LIMITS}
+        most = max(held, key=held.__getitem__)
+        return min(now, key=now.__getitem__) if most == FORECAST_LIMITS else most
 
     def __repr__(self) -> str:
         names = ("first_pass", "time", "chance_now", "least_cost_time", "new_failures")
@@ -72,9 +91,10 @@ class Decision(FixedDate):
     @property
     def first_pass(self) -> Interval | None:
         """When the gate will first pass; infinite beyond the search."""
-        if self.pass_times is None:
+        if self.passage is None:
             return None
-        return interval(self.pass_times, weights=self.weights[: self.pass_times.size] if np.ptp(self.weights) else None)
+        times = self.passage.times
+        return interval(times, weights=None if self.weights is None else self.weights[: times.size])
 
     def ready_by(self, probability: float) -> float:
         """The review by which the gate will have passed with that probability; infinite beyond the search."""
@@ -112,6 +132,6 @@ class Decision(FixedDate):
 
     @property
     def _passes(self) -> np.ndarray:
-        if self.pass_times is None:
+        if self.passage is None:
             raise InputError("Without criteria there is no gate to pass. Give `criteria`.")
-        return self.pass_times
+        return self.passage.times

@@ -1,7 +1,6 @@
 """`defer`: the open bugs that the user takes out of the release by their keys, so that no limit counts them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bayes_srm.domain.bugs import Disposition
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.errors import InputError
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 
 
 def rows_named(keys: Sequence[str], log: FailureLog) -> np.ndarray:
@@ -44,14 +43,11 @@ def unused_deferrals(keys: Sequence[str], log: FailureLog) -> list[str]:
     return [f"`defer` names {some_of(absent)}, which is not among the open bugs. Check the key."] if absent else []
 
 
-def without_deferred(predictive: PredictivePaths, keys: Sequence[str], log: FailureLog) -> PredictivePaths:
-    """The paths on which those bugs have left the queue at time 0; the same object if they already have."""
-    if not keys or log.bugs is None or predictive.repairs is None:
-        return predictive
-    if predictive.repairs.open_bugs is None:
+def without_deferred(forecast: Forecast, keys: Sequence[str]) -> Forecast:
+    """Give the paths on which the bugs with these keys have left the queue at time 0."""
+    log = forecast.log
+    if not keys or log.bugs is None or forecast.exits is None:
+        return forecast
+    if forecast.exits.open_bugs is None:
         raise InputError(f"{log.source}: `defer` needs the export's own open bugs. Drop `open_bugs`.")
-    leaves = rows_named(keys, log)[predictive.repairs.open_bugs]
-    known = np.full(leaves.size, np.nan) if predictive.fix_times is None else predictive.fix_times
-    if (known[leaves] == 0).all():
-        return predictive
-    return replace(predictive, fix_times=np.where(leaves, 0.0, known))
+    return forecast.without(rows_named(keys, log)[forecast.exits.open_bugs])

@@ -14,10 +14,10 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.criteria import Criteria
-from bayes_srm.release.readiness import limits_met, on_each_path
+from bayes_srm.release.readiness import Met, limits_met, on_each_path
 from bayes_srm.release.regression import fitted_probabilities, regression_features
 from bayes_srm.release.reweighting import Reforecast, Reforecaster, can_reweight
 from bayes_srm.utils.pickling import WithoutCaches
@@ -44,7 +44,7 @@ def review_times(every: float, search: float, planned: float | None = None) -> n
 class Reviews(WithoutCaches):
     """What each path will show at each review, and what the forecast will then say. Review 0 is today's."""
 
-    predictive: PredictivePaths
+    forecast: Forecast
     criteria: Criteria
 
     @cached_property
@@ -58,10 +58,8 @@ class Reviews(WithoutCaches):
     @cached_property
     def _totals(self) -> list[np.ndarray]:
         """Of all failures, and of those in the groups of each limit."""
-        chosen = [
-            self.predictive.members(limit.scope) for limit in self.criteria.forecast_limits.values() if limit.scope
-        ]
-        return [self.predictive.new_failures(self.times, among) for among in (None, *chosen)]
+        chosen = [self.forecast.members(limit.scope) for limit in self.criteria.forecast_limits.values() if limit.scope]
+        return [self.forecast.new_failures(self.times, among) for among in (None, *chosen)]
 
     def features(self, review: int) -> np.ndarray:
         whole, *parts = (
@@ -75,25 +73,27 @@ class Reviews(WithoutCaches):
 
     @cached_property
     def _reforecasts_to_come(self) -> Iterator[Reforecast]:
-        predictive, paths = self.predictive, self.predictive.failures
+        forecast, paths = self.forecast, self.forecast.failures
         # Other draws than the outer paths' own, which would know the truth.
         forecaster = Reforecaster(paths, range(OUTER_PATHS, OUTER_PATHS + REWEIGHTED_DRAWS), INNER_PATHS)
-        reviews, mission = predictive.test_clock(self.times[1:]), self.criteria.mission_as_test * predictive.past_effort
+        reviews, mission = forecast.testing.by(self.times[1:]), self.criteria.mission_as_test * forecast.past_effort
         return forecaster.along(lambda at: paths.by(at)[:OUTER_PATHS], reviews, mission)
 
     def reforecast(self, review: int) -> Reforecast | None:
         """By the first paths, where models and limits allow it. Reviews are worked out only when asked for."""
-        if not can_reweight(self.predictive.failures) or any(x.scope for x in self.criteria.forecast_limits.values()):
+        has_scope = any(limit.scope for limit in self.criteria.forecast_limits.values())
+        # In an endgame each path tests on a clock of its own.
+        if has_scope or self.forecast.endgame or not can_reweight(self.forecast.failures):
             return None
         made = self._reforecasts_made
         while len(made) < review:
             latest = next(self._reforecasts_to_come)
-            made.append(latest._replace(intensity=latest.intensity * self.predictive.past_effort))
+            made.append(latest._replace(intensity=latest.intensity * self.forecast.past_effort))
         return made[review - 1]
 
     @cached_property
     def _outcomes(self) -> np.ndarray:
-        met = limits_met(self.predictive, self.criteria, self.times, self.criteria.forecast_limits)
+        met = limits_met(self.forecast, self.criteria, self.times, self.criteria.forecast_limits)
         return on_each_path(met.values(), self.times.size)
 
     @cached_property
@@ -128,22 +128,26 @@ class FirstPassage(NamedTuple):
     held_by: dict[str, float]  # the share that each limit on open bugs, and the forecast, holds back at the end
 
 
-def first_passage(reviews: Reviews, predictive: PredictivePaths) -> FirstPassage:
-    """`predictive` are those of `reviews`, perhaps under a what-if.
+def first_passage(reviews: Reviews, forecast: Forecast, met: Met) -> FirstPassage:
+    """Find each path's first pass. `forecast` is that of `reviews`, perhaps under a what-if.
 
-    Today's review has failed, and at a later one the bugs open are a fact.
+    Today's review has failed, and at a later one the bugs open are a fact. `met` has those facts if they are counts.
     """
     criteria, times = reviews.criteria, reviews.times
-    facts = limits_met(predictive, criteria, times, criteria.open_limits)
+    facts = {name: met.by_limit[name] for name in criteria.open_limits}
+    if all(holds.dtype == bool for holds in facts.values()) and np.isin(times, met.times).all():
+        facts = {name: holds[:, np.searchsorted(met.times, times)] for name, holds in facts.items()}
+    else:
+        facts = limits_met(forecast, criteria, times, criteria.open_limits)
     few_open = on_each_path(facts.values(), times.size)
     first, size = np.full(len(few_open), np.inf), len(few_open)
     held = {name: np.zeros(size, bool) for name in (FORECAST_LIMITS, *facts)}
     for review, time in enumerate(times):
         waiting = np.isinf(first)
         # Where the backlog leaves hardly a path to pass, the forecast need not be made.
-        if review and (waiting & few_open[:, review:].any(1)).mean() < NEGLIGIBLE_SHARE:
-            for name, met in facts.items():
-                held[name][waiting] |= ~met[:size][waiting, -1]
+        if review and criteria.forecast_limits and (waiting & few_open[:, review:].any(1)).mean() < NEGLIGIBLE_SHARE:
+            for name, holds in facts.items():
+                held[name][waiting] |= ~holds[:size][waiting, -1]
             break
         likely = reviews.probabilities(review)[:size] >= criteria.probability
         if review:
@@ -151,8 +155,7 @@ def first_passage(reviews: Reviews, predictive: PredictivePaths) -> FirstPassage
         elif few_open[:, 0].all():
             likely[:] = False
         waiting = np.isinf(first)
-        for name, met in (
-            {name: met[:size, review] for name, met in facts.items()} | {FORECAST_LIMITS: likely}
-        ).items():
-            held[name][waiting] = ~met[waiting]
+        for name, holds in facts.items():
+            held[name][waiting] = ~holds[:size, review][waiting]
+        held[FORECAST_LIMITS][waiting] = ~likely[waiting]
     return FirstPassage(first, {name: float(each.mean()) for name, each in held.items()})

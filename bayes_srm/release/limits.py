@@ -13,12 +13,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from bayes_srm.cells.words import noun_of, quoted, some_of
+from bayes_srm.ctmc.simulation import Tallies
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.domain.series import SLACK
 from bayes_srm.doubts import Doubt, Evidence
-from bayes_srm.forecast.backlog import Backlog
-from bayes_srm.forecast.predictive import OpenBugs, PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.accounting import Standing, account
 from bayes_srm.release.reweighting import Reforecast
@@ -51,16 +51,16 @@ class Description(NamedTuple):
 class PathsAt:
     """The predictive paths, if the release is after each of `times`. One simulation of the queue serves all limits."""
 
-    predictive: PredictivePaths
+    forecast: Forecast
     times: np.ndarray
     mission: float = 0.0  # in time of testing
     scopes: Sequence[Scope] = ()  # of the limits on open bugs
     most_draws: int = PATHS
 
     @cached_property
-    def open_bugs(self) -> OpenBugs:
-        selections = [self.predictive.members(scope) for scope in self.scopes]
-        return self.predictive.as_usual.open_among(self.times, selections, self.most_draws)
+    def open_bugs(self) -> Tallies:
+        selections = [self.forecast.members(scope) for scope in self.scopes]
+        return self.forecast.as_usual.queue.follow(self.times, selections, self.most_draws, flows=False)
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ class Limit(ABC):
     def outcomes(self, at: PathsAt) -> np.ndarray:
         """What it bounds, with a row for each path and a column for each time. The queue may follow fewer paths."""
 
-    def probabilities(self, at: PathsAt, backlog: Backlog | None) -> np.ndarray | None:
+    def probabilities(self, at: PathsAt) -> np.ndarray | None:
         """The probability that it holds, given each draw and at each time, where that can be worked out exactly."""
         return None
 
@@ -130,12 +130,12 @@ class FailureLimit(Limit):
     needs_mission = True
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
-        return at.predictive.before_and_after(at.times, at.mission, among=at.predictive.members(self.scope))[1]
+        return at.forecast.before_and_after(at.times, at.mission, among=at.forecast.members(self.scope))[1]
 
-    def probabilities(self, at: PathsAt, backlog: Backlog | None) -> np.ndarray | None:
-        if self.scope or not at.predictive.failures.is_poisson_over(at.mission * at.predictive.past_effort):
+    def probabilities(self, at: PathsAt) -> np.ndarray | None:
+        if self.scope or not at.forecast.failures.is_poisson_over(at.mission * at.forecast.past_effort):
             return None
-        return at.predictive.at_most_in_use(at.times, at.mission, int(self.bound))
+        return at.forecast.at_most_in_use(at.times, at.mission, int(self.bound))
 
     def reforecast(self, review: Reforecast) -> np.ndarray:
         return review.failures
@@ -165,9 +165,9 @@ class IntensityLimit(Limit):
     counts_bugs = False
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
-        return at.predictive.intensity_in_use(at.times)
+        return at.forecast.intensity_in_use(at.times)
 
-    def probabilities(self, at: PathsAt, backlog: Backlog | None) -> np.ndarray | None:
+    def probabilities(self, at: PathsAt) -> np.ndarray | None:
         return self.outcomes(at) <= self.bound
 
     def reforecast(self, review: Reforecast) -> np.ndarray:
@@ -226,10 +226,10 @@ class OpenLimit(Limit):
         return Doubt(kind, facts | undecided_cells([self.scope], log, rows))
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
-        return at.open_bugs.counts[:, at.scopes.index(self.scope)]
+        return at.open_bugs.open[:, at.scopes.index(self.scope)]
 
-    def probabilities(self, at: PathsAt, backlog: Backlog | None) -> np.ndarray | None:
-        return backlog.at_most_open(at.times, int(self.bound), at.predictive.members(self.scope)) if backlog else None
+    def probabilities(self, at: PathsAt) -> np.ndarray | None:
+        return None if self.scope else at.forecast.as_usual.at_most_open(at.times, int(self.bound))
 
     def describe(self, log: FailureLog, mission: str) -> Description:
         subject = f"{self.name} (open)" if self.name else f"Open {self._with_conditions('bugs')}"

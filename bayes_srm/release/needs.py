@@ -10,7 +10,6 @@ of Operations Research 7(4), 515-531.
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -18,12 +17,13 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_srm.domain.log import FailureLog
-from bayes_srm.forecast.predictive import FEWEST_PATHS, PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
+from bayes_srm.forecast.queue import FEWEST_PATHS
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.first_passage import Reviews
 from bayes_srm.release.limits import Limit, PathsAt
-from bayes_srm.release.readiness import joint_probability, limits_met, on_each_path
+from bayes_srm.release.readiness import chance_met, joint_probability, limits_met, on_each_path
 
 # Chosen by hand: round numbers about 5% apart, up to a speed that no team reaches.
 SPEEDS = np.r_[1.05:2:0.05, 2:4:0.1, 4:10:0.5, 10:21].round(2).tolist()
@@ -52,24 +52,26 @@ class Remedies(NamedTuple):
 class Shortfall:
     """How far the limits on open bugs are from holding at one of `times`, with the `probability` wanted."""
 
-    predictive: PredictivePaths
+    forecast: Forecast
     criteria: Criteria
     times: np.ndarray
     probability: float
     forecast_holds: np.ndarray  # on each path, whether the other limits hold
-    probability_if: Callable[..., float] | None = None  # of a `speed` or of `deferred` bugs, by the chain
+    is_confirmed: bool = False  # whether a remedy must also do by the exact probability, where there is one
     most_draws: int = PATHS
 
     @classmethod
-    def on_a_date(
-        cls, predictive: PredictivePaths, criteria: Criteria, time: float, probability_if: Callable[..., float]
-    ) -> "Shortfall":
+    def on_a_date(cls, forecast: Forecast, criteria: Criteria, time: float) -> "Shortfall":
         times = np.array([max(time, 1e-300)])
-        holds = on_each_path(limits_met(predictive, criteria, times, criteria.forecast_limits).values(), 1)
-        return cls(predictive, criteria, times, criteria.probability, holds, probability_if)
+        holds = on_each_path(limits_met(forecast, criteria, times, criteria.forecast_limits).values(), 1)
+        return cls(forecast, criteria, times, criteria.probability, holds, is_confirmed=True)
+
+    def _changed(self, speed: float = 1.0, deferred: np.ndarray | None = None) -> Forecast:
+        faster = self.forecast.faster(speed)
+        return faster if deferred is None else faster.without(deferred)
 
     def _paths(self, speed: float = 1.0, deferred: np.ndarray | None = None) -> PathsAt:
-        return self.criteria.paths_at(self.predictive.changed(speed, deferred), self.times, self.most_draws)
+        return self.criteria.paths_at(self._changed(speed, deferred), self.times, self.most_draws)
 
     @cached_property
     def _unchanged(self) -> PathsAt:
@@ -84,19 +86,19 @@ class Shortfall:
         met = joint_probability([self.forecast_holds, np.all(excess <= 0, axis=1)[:, None]], 1)[0]
         return bool(met >= min(self.probability + margin, self.forecast_holds.mean()) - 1e-12)
 
-    def _chain_agrees(self, **change: object) -> bool:
-        return self.probability_if is None or self.probability_if(**change) >= self.probability
+    def _chain_agrees(self, speed: float = 1.0, deferred: np.ndarray | None = None) -> bool:
+        changed = self._changed(speed, deferred)
+        return not self.is_confirmed or chance_met(changed, self.criteria, self.times[0]) >= self.probability
 
     def needs(self, log: FailureLog) -> Needs:
         if self.forecast_holds.mean() < self.probability or not self.criteria.open_limits:
             return Needs(None, None, None, None, "failures")
-        repairs = self.predictive.repairs
-        assert repairs is not None
-        if log.bugs and repairs.open_bugs is not None:
-            counted = self.criteria.counted_by(log)[repairs.open_bugs]
-            keys = log.bugs.keys(repairs.open_bugs)
+        open_bugs = self.forecast.queue.exits.open_bugs
+        if log.bugs and open_bugs is not None:
+            counted = self.criteria.counted_by(log)[open_bugs]
+            keys = log.bugs.keys(open_bugs)
         else:  # only their number is known
-            counted = np.ones((repairs.repair.ages.size, len(self.criteria.open_limits)), bool)
+            counted = np.ones((self.forecast.open_now, len(self.criteria.open_limits)), bool)
             keys = [f"bug {place + 1}" for place in range(len(counted))]
         bugs = self._fewest_bugs(counted)
         if bugs is None:
@@ -122,16 +124,15 @@ class Shortfall:
 
     def _fewest_bugs(self, counted: np.ndarray) -> np.ndarray | None:
         """Their places among today's open bugs. `counted` says for each of those whether each limit counts it."""
-        repairs = self.predictive.repairs
         is_additive = all(limit.counts_bugs for limit in self.criteria.open_limits.values())
-        search = self._by_bisection if (repairs and repairs.repair.crews) or not is_additive else self._greedily
+        search = self._by_bisection if self.forecast.crews or not is_additive else self._greedily
         for margin in MARGINS:
             bugs = search(counted, margin)
             if bugs is None:
                 break
             if self._chain_agrees(deferred=np.isin(np.arange(len(counted)), bugs)):
                 return bugs
-        return np.flatnonzero(counted.any(1)) if self._chain_agrees(deferred=counted.any(1)) else None
+        return np.flatnonzero(counted.any(1)) if self._chain_agrees(deferred=np.asarray(counted.any(1))) else None
 
     def _greedily(self, counted: np.ndarray, margin: float) -> np.ndarray | None:
         excess = self._excess(self._unchanged)
@@ -169,13 +170,13 @@ class Shortfall:
         return order[: bisect_left(range(order.size), True, key=suffices)] if suffices(order.size) else None
 
 
-def remedies(reviews: Reviews, predictive: PredictivePaths, target: float) -> Remedies:
+def remedies(reviews: Reviews, forecast: Forecast, target: float) -> Remedies:
     """What would make a pass likely by the review nearest to `target`. Each change puts its own limit right."""
     last = int(np.abs(reviews.times - target).argmin())
     changes: dict[str, float] = {}
     if reviews.criteria.open_limits:
         times = reviews.times[: last + 1]
-        shortfall = Shortfall(predictive, reviews.criteria, times, LIKELY, np.ones((PATHS, 1)), None, FEWEST_PATHS)
+        shortfall = Shortfall(forecast, reviews.criteria, times, LIKELY, np.ones((PATHS, 1)), False, FEWEST_PATHS)
         changes = shortfall.least_bounds()
         speed = shortfall.least_speed() if changes else None
         changes |= {"speed": speed} if speed else {}
@@ -190,7 +191,7 @@ def _for_the_forecast(reviews: Reviews, last: int) -> dict[str, float]:
     changes = {"probability": math.floor(best * 20) / 20} if best >= 0.5 else {}
     level = 1 - (1 - criteria.probability) / len(criteria.forecast_limits)  # several limits share the risk
     later = list(filter(None, map(reviews.reforecast, range(1, last + 1))))
-    today = criteria.paths_at(reviews.predictive, np.zeros(1))
+    today = criteria.paths_at(reviews.forecast, np.zeros(1))
     for name, limit in criteria.forecast_limits.items():
         # The quantiles are noisy, so the least over the reviews would flatter: take the best single review.
         at_reviews = (np.quantile(limit.reforecast(made), level, axis=0, method="higher") for made in later)

@@ -23,7 +23,7 @@ class Stopping(NamedTuple):
 
 def deciding_again(reviews: Reviews) -> Stopping:
     """Each half of the paths decides by what was learnt from the other, so that none can see its own future."""
-    each, times = costs(reviews.predictive, reviews.criteria, reviews.times), reviews.times
+    each, times = costs(reviews.forecast, reviews.criteria, reviews.times), reviews.times
     paid, stopped = each[:, -1].copy(), np.full(len(each), np.inf)
     halves = slice(0, None, 2), slice(1, None, 2)
     for review in range(times.size - 2, -1, -1):

@@ -5,25 +5,22 @@ that reaches the `probability` asked for.
 
 Given a draw, the open bugs have the chain's transient distribution, and the failures in the mission are Poisson. The
 two are independent, so their probabilities multiply, and the answer is the mean over the draws (Rao-Blackwellisation).
-Limits that overlap have no such product. The simulated paths then say how often the rest hold where the exact ones do.
+Limits that overlap have no such product, and are counted on the simulated paths.
 """
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial, reduce
-from typing import NamedTuple
+from functools import reduce
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from bayes_srm.forecast.backlog import Backlog
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.limits import Limit, PathsAt
 
-# Chosen by hand: the times at which it is worked out.
-CANDIDATES = 81
-MOST_EXACT_LIMITS = 3  # chosen by hand: each takes a second or more, and one simulation serves them all
+CANDIDATES = 81  # the times at which it is worked out, where each is costly
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,33 +33,40 @@ class Readiness:
     probability: float
     effective_paths: int  # how many were simulated, or what their weights are worth
     simulated: tuple[str, ...] = ()  # the limits whose probabilities are shares of simulated paths
+    is_daily: bool = False  # whether `times` are whole days, between which there is no release
 
     def earliest(self, limit: str | None = None) -> float | None:
-        """None if the probability does not reach `probability` within `times`."""
+        """Give the first time with the `probability` asked for; None if there is none within `times`."""
         share_met = self.joint if limit is None else self.probabilities[limit]
-        if not (enough := share_met >= self.probability).any():
+        enough = share_met >= self.probability
+        if not enough.any():
             return None
-        if (first := int(enough.argmax())) == 0:
-            return 0.0
+        first = int(enough.argmax())
+        if first == 0 or self.is_daily:
+            return float(self.times[first])
         return float(np.interp(self.probability, share_met[first - 1 : first + 1], self.times[first - 1 : first + 1]))
 
     def earliest_within_noise(self) -> tuple[float | None, float | None]:
-        """The earliest time, if the simulated probabilities are two standard errors too low, or too high."""
+        """Give the earliest time if the simulated probabilities are two standard errors too low, and too high."""
         margin = 2 * np.sqrt(self.probability * (1 - self.probability) / self.effective_paths)
         soonest, latest = (replace(self, probability=self.probability + shift) for shift in (-margin, margin))
         return soonest.earliest(), latest.earliest()
 
+    def at(self, time: float) -> float:
+        """Give the joint probability at one of `times`."""
+        return float(self.joint[np.abs(self.times - time).argmin()])
+
 
 def candidate_times(search: float) -> np.ndarray:
-    """Closer together at first, where a day matters more."""
+    """Give times up to `search`. They are closer together at first, where a day matters more."""
     return search * np.linspace(0, 1, CANDIDATES) ** 1.5
 
 
 def limits_met(
-    predictive: PredictivePaths, criteria: Criteria, times: np.ndarray, only: Mapping[str, Limit] | None = None
+    forecast: Forecast, criteria: Criteria, times: np.ndarray, only: Mapping[str, Limit] | None = None
 ) -> dict[str, np.ndarray]:
     """Whether each limit holds on each path, if the release is after each of `times`."""
-    at = criteria.paths_at(predictive, times)
+    at = criteria.paths_at(forecast, times)
     limits = criteria.limits if only is None else only
     return {name: limit.outcomes(at) <= limit.bound for name, limit in limits.items()}
 
@@ -80,66 +84,72 @@ def joint_probability(parts: Collection[np.ndarray], columns: int, weights: np.n
     """
 
     def mean(holds: np.ndarray) -> np.ndarray:
-        share = np.ones(len(holds)) if weights is None else weights[: len(holds)]
+        if weights is None:
+            return holds.mean(0, dtype=float)
+        share = weights[: len(holds)]
         return 1 - share @ (1 - holds.astype(float)) / share.sum()  # exactly 1 where all hold
 
-    whole = on_each_path((part for part in parts if len(part) == PATHS), columns)
     every = on_each_path(parts, columns)
+    if all(len(part) == len(every) for part in parts):
+        return mean(every).clip(0).round(12)
+    whole = on_each_path((part for part in parts if len(part) == PATHS), columns)
     return (mean(whole) * mean(every) / np.maximum(mean(whole[: len(every)]), 1e-12)).clip(0).round(12)
 
 
 class Met(NamedTuple):
-    """By limit, with a row for each draw and a column for each time."""
+    """Whether each limit holds, or its probability where that is exact, by path and time.
 
-    exact: dict[str, np.ndarray]  # the probability that it holds, for limits that are independent given the draw
-    simulated: dict[str, np.ndarray]  # whether each holds in the path; empty where all are `exact`
+    Given a path, the limits are independent.
+    """
 
+    times: np.ndarray
+    by_limit: dict[str, np.ndarray]
 
-def conditional_probabilities(
-    predictive: PredictivePaths, backlog: Backlog | None, criteria: Criteria, times: np.ndarray
-) -> Met:
-    """`backlog` is that of `predictive.as_usual`. Without it, only the limits on failures and intensity are judged."""
-    limits = criteria.limits if backlog else criteria.forecast_limits
-    at = criteria.paths_at(predictive, times)
-    exact = _of_open_bugs(at, backlog, criteria) if backlog else {}
-    if predictive.has_independent_increments or not exact:
-        found = {name: limit.probabilities(at, backlog) for name, limit in criteria.forecast_limits.items()}
-        exact |= {name: probabilities for name, probabilities in found.items() if probabilities is not None}
-    return Met(exact, {} if len(exact) == len(limits) else limits_met(predictive, criteria, times, limits))
+    @classmethod
+    def of(
+        cls, forecast: Forecast, criteria: Criteria, times: np.ndarray, only: Mapping[str, Limit] | None = None
+    ) -> "Met":
+        """Judge the limits, or `only` some. Those of one kind are exact only if all of that kind can be."""
+        limits = criteria.limits if only is None else only
+        at = criteria.paths_at(forecast, times)
+        on_open_bugs = {name: limit for name, limit in limits.items() if name in criteria.open_limits}
+        on_failures = {name: limit for name, limit in limits.items() if name not in on_open_bugs}
+        is_independent = forecast.has_independent_increments or not (on_open_bugs and on_failures)
+        found = _judged(on_open_bugs, at, is_independent and len(on_open_bugs) == 1)
+        found |= _judged(on_failures, at, is_independent)
+        return cls(times, {name: found[name] for name in limits})
 
+    def joined(self, other: "Met") -> "Met":
+        """Add the other's times, on the paths that both follow."""
+        times, order = np.unique(np.append(self.times, other.times), return_index=True)
+        pairs = {name: (own, other.by_limit[name]) for name, own in self.by_limit.items()}
+        rows = {name: min(map(len, pair)) for name, pair in pairs.items()}
+        return Met(times, {name: np.hstack([x[: rows[name]] for x in pair])[:, order] for name, pair in pairs.items()})
 
-def _of_open_bugs(at: PathsAt, backlog: Backlog, criteria: Criteria) -> dict[str, np.ndarray]:
-    """The probabilities of those limits on open bugs that share no bug. One on all of them goes first."""
-    if len(criteria.open_limits) > MOST_EXACT_LIMITS:
-        return {}
-    found = {}
-    taken = np.zeros(1, bool)
-    groups = at.predictive.groups
-    for name, limit in sorted(criteria.open_limits.items(), key=lambda item: bool(item[1].scope)):
-        members = at.predictive.members(limit.scope)
-        if members and groups and (groups.has_none(members) or (taken & (members.now | members.new)).any()):
-            continue
-        probabilities = limit.probabilities(at, backlog)
-        if probabilities is not None:
-            found[name] = probabilities
-            if members is None:
-                break
-            taken = taken | members.now | members.new
-    return found
+    def joint(self, weights: np.ndarray | None = None, also: Iterable[np.ndarray] = ()) -> np.ndarray:
+        """Give the probability at each time that all the limits hold, and whatever else `also` marks."""
+        parts = [*self.by_limit.values(), *also]
+        groups = [parts, *([part] for part in parts)] if len(parts) > 1 else [parts]
+        return np.min([joint_probability(group, self.times.size, weights) for group in groups], axis=0)
 
 
-def readiness(met: Met, times: np.ndarray, probability: float, weights: np.ndarray) -> Readiness:
-    """All limits are judged on the same draws, so their dependence is kept."""
-    jointly = partial(joint_probability, columns=times.size, weights=weights)
-    each = met.simulated | met.exact
-    probabilities = {name: jointly([holds]) for name, holds in each.items()}
-    joint = jointly(met.exact.values())
-    if met.simulated:
-        those = jointly([met.simulated[name] for name in met.exact])
-        rest = np.divide(jointly(met.simulated.values()), those, out=np.ones(times.size), where=those > 1e-9)
-        joint *= rest.clip(0, 1)
-    joint = np.min([joint.round(12), *probabilities.values()], axis=0)
-    followed = weights[: min(map(len, each.values()))]
+def _judged(limits: Mapping[str, Limit], at: PathsAt, may_be_exact: bool) -> dict[str, np.ndarray]:
+    exact = {name: limit.probabilities(at) if may_be_exact else None for name, limit in limits.items()}
+    if all(each is not None for each in exact.values()):
+        return cast(dict[str, np.ndarray], exact)
+    return {name: limit.outcomes(at) <= limit.bound for name, limit in limits.items()}
+
+
+def chance_met(forecast: Forecast, criteria: Criteria, time: float) -> float:
+    """Give the probability that all the limits hold, if the release is after that time."""
+    return float(Met.of(forecast, criteria, np.array([time])).joint()[0])
+
+
+def readiness(met: Met, criteria: Criteria, weights: np.ndarray | None, is_daily: bool) -> Readiness:
+    """Average over the paths. All limits are judged on the same ones, so their dependence is kept."""
+    each = {name: joint_probability([holds], met.times.size, weights) for name, holds in met.by_limit.items()}
+    followed = (np.ones(PATHS) if weights is None else weights)[: min(map(len, met.by_limit.values()))]
     effective = int(followed.sum() ** 2 / (followed**2).sum())
-    simulated = tuple(name for name in each if name not in met.exact)
-    return Readiness(times, probabilities, joint, probability, effective, simulated)
+    limits = criteria.limits
+    simulated = tuple(name for name, holds in met.by_limit.items() if holds.dtype == bool and limits[name].counts_bugs)
+    return Readiness(met.times, each, met.joint(weights), criteria.probability, effective, simulated, is_daily)

@@ -38,7 +38,7 @@ class Reforecaster:
     """Times count from the end of the observation, on the clock of the fits. The posterior is `rows` of the paths."""
 
     def __init__(self, paths: FailurePaths, rows: range, samples: int) -> None:
-        self._paths, self._samples, self._observed_period = paths, samples, paths.clock.end
+        self._paths, self._samples, self._observed_period = paths, samples, paths.log.end
         self._parts = [part for component in paths.components if (part := self._part(component, rows))]
         self._observation = self._parts[0][0].observation
         names = [parameter.name for parameter in self._observation.parameters]
@@ -68,7 +68,7 @@ class Reforecaster:
         observation, p, clock = (
             self._observation,
             Named(**self._columns, observed_period=self._observed_period),
-            self._paths.clock,
+            self._paths.log,
         )
         starts = [model.state_at_end(clock, own) for model, own in self._parts]
         state: State = [np.vstack(totals) for totals in zip(*starts, strict=True)]

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_srm.fitting.results import BayesFit
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.release.criteria import Criteria
-from bayes_srm.release.readiness import conditional_probabilities, on_each_path
+from bayes_srm.release.readiness import Met, on_each_path
 from bayes_srm.utils.randomness import generator
 
 # Chosen by hand. With 32 sets of paths, most of the error that is left is the posterior sample's own.
@@ -34,21 +34,21 @@ class Today(NamedTuple):
         return abs(self.probability - threshold) < errors * self.standard_error
 
 
-def estimate_today(predictive: PredictivePaths, criteria: Criteria) -> Today:
+def estimate_today(forecast: Forecast, criteria: Criteria) -> Today:
     """The number of paths doubles until the estimate is clear of the threshold, or the most have been drawn."""
-    replicates = [_Replicate.of(predictive.as_usual, criteria)]
+    replicates = [_Replicate.of(forecast.as_usual, criteria)]
     estimate = _pooled(replicates, criteria.probability)
     while len(replicates) < MOST_SETS_OF_PATHS and estimate.is_within(DRAW_MORE, criteria.probability):
         numbers = range(len(replicates), 2 * len(replicates))
-        replicates += [_Replicate.of(_redrawn(predictive.as_usual, criteria, number), criteria) for number in numbers]
+        replicates += [_Replicate.of(_redrawn(forecast.as_usual, criteria, number), criteria) for number in numbers]
         estimate = _pooled(replicates, criteria.probability)
     return estimate
 
 
-def _redrawn(predictive: PredictivePaths, criteria: Criteria, number: int) -> PredictivePaths:
-    seed = int(generator(predictive.failures.seed, f"replicate {number}").integers(2**62))
-    failures = replace(predictive.failures, seed=seed, until=criteria.mission_as_test * predictive.past_effort)
-    return replace(predictive, failures=failures, groups=predictive.groups and replace(predictive.groups, seed=seed))
+def _redrawn(forecast: Forecast, criteria: Criteria, number: int) -> Forecast:
+    seed = int(generator(forecast.failures.seed, f"replicate {number}").integers(2**62))
+    failures = replace(forecast.failures, seed=seed, until=criteria.mission_as_test * forecast.past_effort)
+    return replace(forecast, failures=failures, groups=forecast.groups and replace(forecast.groups, seed=seed))
 
 
 class _Replicate(NamedTuple):
@@ -60,14 +60,12 @@ class _Replicate(NamedTuple):
     each: dict[str, float]
 
     @classmethod
-    def of(cls, predictive: PredictivePaths, criteria: Criteria) -> "_Replicate":
-        now = np.zeros(1)
-        exact, simulated = conditional_probabilities(predictive, None, criteria, now)
-        met = simulated or exact
+    def of(cls, forecast: Forecast, criteria: Criteria) -> "_Replicate":
+        met = Met.of(forecast, criteria, np.zeros(1), criteria.forecast_limits).by_limit
         holds = on_each_path(met.values(), 1)[:, 0]
         model, batch = np.zeros(holds.size, int), np.arange(holds.size) % BATCHES
-        for component in predictive.failures.components:
-            model[component.rows] = predictive.failures.fits.index(component.fit)
+        for component in forecast.failures.components:
+            model[component.rows] = forecast.failures.fits.index(component.fit)
             if isinstance(component.fit, BayesFit):
                 batch[component.rows] = component.chosen * BATCHES // np.prod(component.fit.posterior.shape)
         return cls(holds, model, batch, {name: float(values.mean()) for name, values in met.items()})

@@ -119,7 +119,7 @@ def _mark_answers(ax: Axes, x: Clock, table: pd.DataFrame, times: dict[str, floa
 
 
 def _readiness(result: Assessment, ax: Axes) -> None:
-    ours, plug_in, wanted = result.release.time, result.mle_problem.fixed_date.time, 100 * result.criteria.probability
+    ours, plug_in, wanted = result.release.time, result.mle_decision.time, 100 * result.criteria.probability
     whole = result.bands("readiness") * 100
     table = _near(whole, ours, plug_in)
     x, limits = time_axis(ax, result.log, table.index[-1]), result.criteria.limits
@@ -169,15 +169,21 @@ def _groups(result: Assessment, ax: Axes) -> None:
     finish(ax, printable(result.log.groups.header), -0.5)
 
 
+def _kaplan_meier(durations: np.ndarray, has_ended: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """Estimate the share that ends by each age. SciPy's would take most of a second to import."""
+    times, ended = np.unique(durations[has_ended], return_counts=True)
+    at_risk = durations.size - np.searchsorted(np.sort(durations), times)
+    survival = np.append(1, np.cumprod(1 - ended / at_risk))
+    return 1 - survival[np.searchsorted(times, ages, "right")]
+
+
 def _ages(result: Assessment, ax: Axes) -> None:
     """The Kaplan-Meier estimate, from the tracker's bugs that were opened under observation."""
-    from scipy import stats
-
     listed, bugs, log = result.open_bugs(), result.log.bugs, result.log
     assert bugs is not None and bugs.closed is not None
     durations = np.fmin(bugs.closed, log.end) - bugs.opened
     seen = bugs.is_bug & (bugs.opened >= (0 if bugs.is_truncated else -np.inf))
-    share_fixed = stats.ecdf(stats.CensoredData.right_censored(durations[seen], bugs.is_open[seen])).cdf.evaluate
+    share_fixed = partial(_kaplan_meier, durations[seen], ~bugs.is_open[seen])
     oldest = max(durations[bugs.is_bug].max(), 1e-9)
     ages = np.geomspace(oldest / 2000, oldest, 200)
     day = STRETCH if log.working else 1
@@ -196,10 +202,10 @@ def _ages(result: Assessment, ax: Axes) -> None:
 
 def _history(result: Assessment, ax: Axes) -> None:
     """On the clock of the fits."""
-    log, table = result.fits[0].log, result.bands("failures")
+    log, table = result.log.since_onset().on_effort_clock(), result.bands("failures")
     if not result.log.history:
         raise InputError("This assessment has no history plot: that needs `history` or `release`.")
-    ahead = log.end + table.index * result.predictive.planned_effort
+    ahead = log.end + table.index * result.forecast.planned_effort
     for place, release in enumerate(result.log.history[-MOST_RELEASES:]):
         ages = np.linspace(0, min(release.end - release.onset, ahead[-1]), 200)
         ax.plot(ages, found_by(release, ages), color=GREY, linewidth=0.9, label=None if place else "Earlier releases")
@@ -212,7 +218,7 @@ def _history(result: Assessment, ax: Axes) -> None:
 
 def _cost(result: Assessment, ax: Axes) -> None:
     whole = result.bands("cost")
-    ours, plug_in = result.release.least_cost_time, result.mle_problem.fixed_date.least_cost_time
+    ours, plug_in = result.release.least_cost_time, result.mle_decision.least_cost_time
     table = _near(whole, ours, plug_in)
     x = time_axis(ax, result.log, table.index[-1])
     fan(ax, x(table.index), table.assign(median=table["expected"]), "Expected")
@@ -226,7 +232,9 @@ def _backlog(result: Assessment, ax: Axes) -> None:
     x = time_axis(ax, log, result.horizon, from_start=log.has_repairs)
     if log.has_repairs:
         past = _past(result)
-        seen = result.endgame.fit.model.events.current.open_at(past, log.end) if result.endgame else log.open_at(past)
+        seen = (
+            result.endgame_fit.model.events.current.open_at(past, log.end) if result.endgame_fit else log.open_at(past)
+        )
         ax.plot(x(past - log.end), seen, color=INK, linewidth=1.5, label="Seen")
     fan(ax, x(table.index), table)
     if "what_if_median" in table:
@@ -249,11 +257,11 @@ def _open_in_scope(result: Assessment, ax: Axes) -> None:
     log, bugs = result.log, result.log.bugs
     if (limit := scoped_limit(result)) is None or result.backlog is None or bugs is None or bugs.closed is None:
         raise InputError("This assessment has no limit plot: that needs `max_open` on a group of bugs.")
-    among, past, times = result.predictive.members(limit.scope), _past(result), result.backlog.times
+    among, past, times = result.forecast.members(limit.scope), _past(result), result.backlog.times
     assert among is not None
     opened, closed = (each[among.now] for each in (bugs.opened, bugs.closed))
     seen = np.searchsorted(np.sort(opened), past, "right") - np.searchsorted(np.sort(closed), past, "right")
-    counts = result.problem.predictive.open_among(times, [among]).counts[:, 0]
+    counts = result.decision.forecast.queue.follow(times, [among], flows=False).open[:, 0]
     x = time_axis(ax, log, result.horizon, True)
     ax.plot(x(past - log.end), seen, color=INK, linewidth=1.5, label="Seen")
     fan(ax, x(times), interval_table(times, counts))

@@ -12,9 +12,9 @@ from bayes_srm.assessment.question import tested_range
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.unknown_bugs import unknown_arrivals
 from bayes_srm.doubts import KINDS
-from bayes_srm.forecast.predictive import PredictivePaths
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
-from bayes_srm.models.endgame.time_left import DAYS_LEFT
+from bayes_srm.models.endgame.time_left import DAYS_LEFT, Slips, plan_likelihood
 from bayes_srm.release.today import DRAW_MORE, TOO_CLOSE
 from bayes_srm.release.verdict import UNDECIDING
 from bayes_srm.report import verdict
@@ -31,7 +31,7 @@ DOUBTS_OF_THE_FORECAST = ("too close", "prior decides", "unknown arrivals")
 
 def reviews_shown(result: Assessment) -> np.ndarray:
     release = result.release
-    times, likely = result.problem.reviews.times, release.first_pass
+    times, likely = result.decision.reviews.times, release.first_pass
     assert likely is not None
     until = max(min(1.5 * likely.upper, 4 * likely.median), 1.2 * (release.planned.time if release.planned else 0))
     until = max(until if np.isfinite(until) else 0, result.horizon * (1 if np.isfinite(until) else 4))
@@ -49,7 +49,7 @@ def _deflated(data: bytes) -> str:
     return base64.b64encode(zlib.compress(data)).decode()
 
 
-def _deferrable(result: Assessment, predictives: list[PredictivePaths], times: np.ndarray) -> Summary | None:
+def _deferrable(result: Assessment, forecasts: list[Forecast], times: np.ndarray) -> Summary | None:
     """The open bugs that some limit counts, and in each path the first of the times by which each is fixed."""
     if not (result.criteria.open_limits and result.lists_open_bugs and result.knows_open_groups):
         return None
@@ -57,7 +57,7 @@ def _deferrable(result: Assessment, predictives: list[PredictivePaths], times: n
     if not (bugs := np.flatnonzero(counted.any(1))).size:
         return None
     assert result.log.bugs is not None
-    closed_by = [each.as_usual.open_among(times, [None]).closed_by[:, bugs].T for each in predictives]
+    closed_by = [each.as_usual.queue.follow(times, flows=False).closed_by[:, bugs].T for each in forecasts]
     return {
         "numbers": bugs.tolist(),
         "keys": result.log.bugs.keys(open_rows(result.log)[bugs]),
@@ -71,18 +71,18 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
     if not criteria.has_limits:
         return None
     planned = result.release.planned
-    problem = result.problem
-    other = result.what_if_problem
+    problem = result.decision
+    other = result.what_if_decision
     tables = len(criteria.limits) + (1 if criteria.forecast_limits else 0) + (len(criteria.open_limits) if other else 0)
     reviews = reviews_shown(result)[: max(MOST_STORED_VALUES // PATHS // tables - 1, 1)]
     times = np.union1d(reviews, [planned.time] if planned else [])
     # The queue follows as many paths as its last time allows, and these must be those of the answer itself.
     reaching = np.append(times, problem.reviews.times[-1:][problem.reviews.times[-1:] > times[-1]])
-    predictives = [problem.predictive, *([other.predictive] if other else [])]
+    forecasts = [problem.forecast, *([other.forecast] if other else [])]
     said = np.column_stack([problem.reviews.probabilities(review) for review in range(reviews.size)])
     # In whole percent, but never rounded across the probability that was agreed.
     at_least = (said >= criteria.probability) * round(1000 * criteria.probability)
-    limits, followed = _limits(result, summary, predictives, reaching, times.size)
+    limits, followed = _limits(result, summary, forecasts, reaching, times.size)
     shipping = _shipping(result, times, followed)
     return {
         "times": times.tolist(),
@@ -95,7 +95,7 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
         "percent": round(100 * criteria.probability, 4),
         "every": verdict.every(summary),
         "limits": limits,
-        "bugs": _deferrable(result, predictives, reaching),
+        "bugs": _deferrable(result, forecasts, reaching),
         "said": _packed(np.maximum(np.floor(100 * said + 1e-9) * 10, at_least)),
         "whatIf": summary["backlog"]["what_if"]["change"] if other else None,
         "shipping": shipping,
@@ -105,11 +105,11 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
 
 
 def _limits(
-    result: Assessment, summary: Assessed, predictives: list[PredictivePaths], times: np.ndarray, kept: int
+    result: Assessment, summary: Assessed, forecasts: list[Forecast], times: np.ndarray, kept: int
 ) -> tuple[list[Summary], int]:
     """Each with its outcomes at the first `kept` of the times; and the fewest paths that one of them has."""
     criteria = result.criteria
-    paths = [criteria.paths_at(each, times) for each in predictives]
+    paths = [criteria.paths_at(each, times) for each in forecasts]
     described = []
     followed = PATHS
     for name, limit in criteria.limits.items():
@@ -161,16 +161,25 @@ def _shipping(result: Assessment, times: np.ndarray, followed: int) -> Summary |
     bins = np.searchsorted(ends, endgame.time_left)
     centres = np.bincount(bins, endgame.time_left) / np.bincount(bins)
 
-    def likelihood(planned: float | None) -> np.ndarray:
-        if planned is None or endgame.plan.is_firm:
-            return np.ones(ends.size)
-        return np.interp(centres, DAYS_LEFT, endgame.fit.model.time_left.likelihood(planned))
+    def of_plan(planned: float | None) -> np.ndarray:
+        prior = endgame.fit.model.prior.times
+        if planned is None:
+            return np.ones(DAYS_LEFT.size)
+        return plan_likelihood(planned, Slips.of(result.log.releases or (), planned, prior), prior)
 
-    ratios = np.array([likelihood(time) for time in times]) / likelihood(endgame.plan.planned)
+    def prior(planned: float | None) -> np.ndarray:
+        probabilities = endgame.fit.model.time_left.probabilities() * of_plan(planned)
+        return probabilities / probabilities.sum()
+
+    def likelihood(planned: float | None) -> np.ndarray:
+        if planned is None or endgame.is_firm:
+            return np.ones(ends.size)
+        return np.interp(centres, DAYS_LEFT, of_plan(planned))
+
+    ratios = np.array([likelihood(time) for time in times]) / likelihood(endgame.planned)
     weights = ratios[:, bins[:followed]]
     # The paths cannot show what they never reached, so the weights' variance is also worked out on the whole grid.
-    prior = endgame.fit.model.time_left.probabilities
-    shares = np.array([1 / (prior(time) ** 2 / (prior(endgame.plan.planned) + 1e-300)).sum() for time in times])
+    shares = np.array([1 / (prior(time) ** 2 / (prior(endgame.planned) + 1e-300)).sum() for time in times])
     effective = np.minimum(weights.sum(1) ** 2 / (weights**2).sum(1), followed * shares)
     return {
         "ends": ends.tolist(),
@@ -192,7 +201,7 @@ def _may_be_planned(result: Assessment, times: np.ndarray, shipping: Summary | N
 def _gate(result: Assessment, summary: Assessed) -> Summary:
     """What `release.verdict` needs, beside the limits' own counts."""
     criteria = result.criteria
-    today = result.problem.today
+    today = result.decision.today
     unsettled = [each.kind for limit in criteria.limits.values() for each in limit.unsettled(result.log)]
     of_forecast = [kind for kind in DOUBTS_OF_THE_FORECAST if not (criteria.has_costs and kind == "prior decides")]
     doubts = [
@@ -207,10 +216,10 @@ def _gate(result: Assessment, summary: Assessed) -> Summary:
     found: Summary = {"doubts": doubts, "accepted": list(result.asked.accept), "undeciding": sorted(UNDECIDING)}
     # Packed, so that a search of the file finds no verdict but the true one.
     found["headlines"] = _deflated(json.dumps(verdict.HEADLINES).encode())
-    found |= {"isMetToday": result.problem.is_met_today, "forecast": None}
+    found |= {"isMetToday": result.decision.is_met_today, "forecast": None}
     if today is None:
         return found
-    weights = [result.predictive.failures.prior_weights(shift) for shift in ("narrower", "wider")]
+    weights = [result.forecast.prior_weights(shift) for shift in ("narrower", "wider")]
     return found | {
         "forecast": {
             "probability": today.probability,

@@ -6,6 +6,7 @@ from bayes_srm.assessment.bands import interval_table
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.errors import InputError
 from bayes_srm.models.endgame.counts import DAYS_A_WEEK
+from bayes_srm.models.endgame.spells import shipping_time
 from bayes_srm.release.limits import OpenLimit
 from bayes_srm.report.style import GREEN, GREY, INK, ORANGE, Axes, fan, finish
 
@@ -23,17 +24,17 @@ def plot_endgame(result: Assessment, ax: Axes) -> None:
     days_left = float(np.median(result.endgame.time_left))
     first = max(days_left / DAYS_A_WEEK + WEEKS_BEFORE, FEWEST_WEEKS)
     weeks = np.linspace(first, -WEEKS_AFTER, 200)
-    for place, release in enumerate(events.earlier):
-        times = release.time - DAYS_A_WEEK * weeks
-        counts = release.spells.open_at(times[times <= end], end)
+    for place, (release, spells) in enumerate(events.earlier.items()):
+        times = shipping_time(release, result.log) - DAYS_A_WEEK * weeks
+        counts = spells.open_at(times[times <= end], end)
         ax.plot(weeks[times <= end], counts, color=GREY, linewidth=0.8, label=None if place else "Earlier releases")
     past = np.linspace(days_left - DAYS_A_WEEK * first, 0, 150)
     seen = events.current.open_at(end + past, end)
     ax.plot((days_left - past) / DAYS_A_WEEK, seen, color=INK, linewidth=2, label="This release")
     ahead = np.linspace(0, days_left + DAYS_A_WEEK * WEEKS_AFTER, FORECAST_POINTS)
     left = (days_left - ahead) / DAYS_A_WEEK
-    fan(ax, left, interval_table(ahead, result.predictive.queue(ahead).open))
-    steady = np.median(result.at_todays_pace.predictive.queue(ahead).open, axis=0)
+    fan(ax, left, interval_table(ahead, result.forecast.open_at(ahead)))
+    steady = np.median(result.at_todays_pace.open_at(ahead), axis=0)
     ax.plot(left, steady, color=GREEN, linestyle="-.", linewidth=1.6, label="At today's pace")
     for limit in result.criteria.open_limits.values():
         if isinstance(limit, OpenLimit) and not limit.scope:

@@ -1,15 +1,14 @@
 """The part of an assessment's JSON that is about the endgame, and about the answer at today's pace beside it."""
 
 from dataclasses import asdict
+from typing import cast
 
-import numpy as np
-
-from bayes_srm.assessment.answers import ENDGAME_DRAWS
-from bayes_srm.assessment.question import TESTED_DAYS
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.same_stage import LEAST_SPEED_UP, same_stage, speed_up
+from bayes_srm.domain.log import iso_day
 from bayes_srm.forecast.endgame import EndgamePaths
 from bayes_srm.models.endgame.fit import EndgameModel
+from bayes_srm.models.endgame.spells import shipping_time
 from bayes_srm.report import schema
 from bayes_srm.report.schema import as_range
 from bayes_srm.utils.intervals import interval
@@ -19,23 +18,23 @@ def summarise_endgame(result: Assessment, endgame: EndgamePaths) -> schema.Endga
     model = endgame.fit.model
     bugs = result.log.bugs
     stage = same_stage(endgame)
+    planned = endgame.planned if (endgame.planned or 0) <= 0 else cast(float, result.criteria.planned)
     faster = speed_up(endgame)
     return {
         "name": model.name,
         "has_changes": bugs is not None and bugs.history is not None,
+        "history_starts": _history_starts(model),
         "has_releases": result.log.releases is not None,
         "earlier_releases": len(model.events.earlier),
         "expects_deferrals": model.expects_deferrals,
         "speed_up": faster,
         "basis": _basis(model, faster >= LEAST_SPEED_UP),
         "cadence_probability": model.time_left.cadence.probability,
-        "earlier_plans": model.time_left.slips.size,
-        "planned": endgame.plan.planned,
-        "firm": endgame.plan.is_firm,
-        "ships_by_planned": None
-        if (endgame.plan.planned or -1) < 0
-        else result.release.ships_by(endgame.plan.planned or 0),
-        "open_when_shipped": as_range(interval(_open_when_shipped(result, endgame))),
+        "earlier_plans": endgame.slips.releases,
+        "planned": planned,
+        "firm": endgame.is_firm,
+        "ships_by_planned": result.decision.ships_by(planned) if planned and planned > 0 else None,
+        "open_when_shipped": as_range(interval(result.open_when_shipped())),
         "same_stage": stage._asdict(),
         "effective_draws": endgame.effective_draws,
         "diagnostics": asdict(endgame.fit.posterior.diagnostics),
@@ -43,29 +42,20 @@ def summarise_endgame(result: Assessment, endgame: EndgamePaths) -> schema.Endga
     }
 
 
-def _open_when_shipped(result: Assessment, endgame: EndgamePaths) -> np.ndarray:
-    """On each path, at the end of the day on which that path ships, or after a year if that is sooner."""
-    days, places = np.unique(np.ceil(endgame.time_left.clip(max=TESTED_DAYS)), return_inverse=True)
-    counts = result.predictive.queue(days, ENDGAME_DRAWS).open
-    return counts[np.arange(len(counts)), places[: len(counts)]]
+def _history_starts(model: EndgameModel) -> str | None:
+    """Give the day from which the history is known, if that hides the end of an earlier release."""
+    since = model.events.known_since
+    is_late = any(shipping_time(release, model.log) <= since for release in model.events.earlier)
+    return iso_day(model.log, since + 1e-6) if is_late else None
 
 
 def _at_todays_pace(result: Assessment) -> schema.TodaysPace:
-    """Only what is shown beside the endgame, for a whole decision would double the work."""
-    steady = result.at_todays_pace
-    assert steady.backlog is not None
-    found: schema.TodaysPace = {
-        "open_at_horizon": as_range(steady.backlog.at_horizon()),
-        "first_pass": None,
-        "chance_met": None,
+    steady = result.todays_pace_decision
+    return {
+        "open_at_horizon": as_range(result.at_todays_pace.at_horizon()),
+        "first_pass": as_range(steady.first_pass) if steady and steady.first_pass else None,
+        "chance_met": steady.planned.chance_met if steady and steady.planned else None,
     }
-    if not result.criteria.open_limits:
-        return found
-    problem = result.problem.with_repairs_of(steady.backlog)
-    found["first_pass"] = as_range(interval(problem.passage.times))
-    if result.release.planned:
-        found["chance_met"] = problem.probability_at(result.release.planned.time)
-    return found
 
 
 def _basis(model: EndgameModel, is_shown: bool) -> str:
@@ -78,8 +68,10 @@ def _basis(model: EndgameModel, is_shown: bool) -> str:
     said = []
     if not model.events.earlier:
         said.append("No listed release has shipped with bugs in it, so this rests on other projects' releases alone.")
-    elif not is_shown:
+    elif not is_shown and not _history_starts(model):
         said.append("The earlier releases show no endgame, so none is expected.")
+    if _history_starts(model):
+        said.append(f"The history is known from {_history_starts(model)}, so how releases ended before that is not.")
     if not has_changes:
         said.append(f"Without the tracker's history, {unseen}. Give `changes`.")
     elif not model.expects_deferrals:

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
+from bayes_srm.release.verdict import State
 from bayes_srm.report import endgame, phrases, verdict, wording
 from bayes_srm.report.schema import Assessed
+from bayes_srm.report.verdict import COLOURS
 from bayes_srm.utils.display import number
 
 STATE_CLASSES = {verdict.MET: "pass", verdict.NOT_MET: "fail", verdict.IN_DOUBT: "untrusted"}
@@ -28,8 +30,7 @@ def _of_the_release(summary: Assessed) -> list[KeyFigure]:
     release, found = summary["release"], []
     if day := verdict.planned_day(summary):
         chance, asked = release["planned"]["chance_met"], release["criteria"]["probability"]
-        is_sure = chance >= asked and not summary["gate"]["standing"]
-        state = "pass" if is_sure else "untrusted" if chance >= min(asked, 0.5) else "fail"
+        state = COLOURS[State(release["state"])]
         found.append(
             KeyFigure(
                 f"Chance that all criteria hold on {day}",

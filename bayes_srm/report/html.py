@@ -1,14 +1,12 @@
 """The report: one HTML page that needs no network."""
 
-import io
-import re
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 from urllib.parse import quote
 
 from jinja2 import Environment, FunctionLoader, StrictUndefined
-from markupsafe import Markup, escape
+from markupsafe import Markup
 
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.errors import InputError
@@ -17,27 +15,13 @@ from bayes_srm.evaluation.trends import Trend
 from bayes_srm.report import changes, endgame, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording
 from bayes_srm.report.assessment_plots import scoped_limit
 from bayes_srm.report.assessment_summary import summarise
-from bayes_srm.report.charts import interactive, library
+from bayes_srm.report.charts import inline_svg
 from bayes_srm.report.controls import controls
 from bayes_srm.report.figures import STATE_CLASSES, key_figures
 from bayes_srm.report.plots import plot
 from bayes_srm.report.schema import Assessed, Project, Summary
-from bayes_srm.report.style import Axes, Figure, new_axes
+from bayes_srm.report.style import new_axes
 from bayes_srm.utils.files import PathLike, write_text
-
-
-def _inline_svg(ax: Axes, name: str, description: str) -> Markup:
-    import matplotlib
-
-    buffer = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "font.size": 10.5}):
-        cast(Figure, ax.figure).savefig(
-            buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
-        )
-    drawing = buffer.getvalue()
-    drawing = re.sub(r'<g id="[^"]*"', "<g", drawing[drawing.index("<svg") :])  # they would repeat between plots
-    drawing = re.sub(r"<style.*?</style>", "", drawing, count=1, flags=re.DOTALL)
-    return Markup(drawing.replace("<svg", f'<svg role="img" aria-label="{escape(description)}"', 1))
 
 
 def _as_text(value: object) -> str:
@@ -51,20 +35,16 @@ def _in_own_direction(text: str) -> Markup:
 
 def _page(template: str, **context: object) -> str:
     def drawn(result: Any, name: str, description: str) -> Markup:
-        ax = plot(result, name, new_axes())
-        charts[name] = interactive(ax, name)
-        return _inline_svg(ax, name, description)
+        return inline_svg(plot(result, name, new_axes()), name, description)
 
-    charts: dict[str, Summary] = {}
     loader = FunctionLoader(lambda name: (files(__package__) / "templates" / name).read_text(encoding="utf-8"))
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_as_text, trim_blocks=True)
-    # Bokeh defines each object where it first appears, so keys must keep their order.
-    pages.policies["json.dumps_kwargs"] = {}
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters["bdi"] = _in_own_direction
     modules = (changes, endgame, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording)
     helpers: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module in modules}
-    helpers |= {"figures": key_figures, "STATE_CLASSES": STATE_CLASSES, "svg": drawn, "charts": charts}
-    pages.globals.update(helpers | {"library": lambda: Markup(library())} | context)
+    helpers |= {"figures": key_figures, "STATE_CLASSES": STATE_CLASSES, "svg": drawn}
+    pages.globals.update(helpers | context)
     return pages.get_template(template).render()
 
 

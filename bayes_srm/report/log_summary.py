@@ -21,7 +21,7 @@ def summarise_log(log: FailureLog) -> Inspection:
         "unit": log.unit,
         "start_date": start.isoformat(timespec="seconds") if start else None,
         "end_date": end.isoformat(timespec="seconds") if end else None,
-        "holidays": list(log.working.holidays) if log.working else None,
+        "holidays": list(log.working.holidays or ()) if log.working else None,
         "intervals": None if log.counts is None else log.counts.size,
         "effort": None if log.effort is None else float(log.effort.sum()),
         "open": log.open,

@@ -8,7 +8,8 @@ from datetime import datetime, timedelta
 from typing import cast
 
 from bayes_srm.cells.words import noun_of
-from bayes_srm.domain.calendar import STRETCH, WorkingDays
+from bayes_srm.domain.calendar import STRETCH, Clock
+from bayes_srm.models.repair.crews import UNLIMITED
 from bayes_srm.report.schema import Data
 from bayes_srm.utils.display import number
 
@@ -87,7 +88,7 @@ def on_the_calendar(time: float, data: Data) -> float:
     """A time from now, with the days off that it passes."""
     if data["holidays"] is None or not data["end_date"] or math.isinf(time):
         return time
-    return float(WorkingDays(data["holidays"]).calendar_days(datetime.fromisoformat(data["end_date"]), time))
+    return float(Clock(data["holidays"]).calendar_days(datetime.fromisoformat(data["end_date"]), time))
 
 
 def from_now(time: float, data: Data, digits: int = 3) -> str:
@@ -124,3 +125,19 @@ def date_named(date: str, data: Data) -> str:
     day = datetime.fromisoformat(date)
     month = MONTHS[day.month - 1]
     return f"{day.day} {month}" + ("" if date[:4] == str(data["end_date"])[:4] else f" {day.year}")
+
+
+def crews_named(count: int | None) -> str:
+    return "one crew" if count == 1 else f"{count or UNLIMITED} crews"
+
+
+def rounded_to_balance(open_now: int, flows: Mapping[str, float]) -> dict[str, int]:
+    """Round the mean flows of bugs so that they still add up, by the method of largest remainders."""
+    signs = {"new": 1, "moved_in": 1, "fixed": -1, "deferred": -1}
+    rounded = {name: round(mean) for name, mean in flows.items()}
+    excess = open_now + sum(sign * rounded[name] for name, sign in signs.items()) - rounded["open"]
+    step = 1 if excess > 0 else -1
+    most_rounded = sorted(signs, key=lambda name: step * signs[name] * (flows[name] - rounded[name]))
+    for name in most_rounded[: abs(excess)]:
+        rounded[name] -= step * signs[name]
+    return rounded

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 
+from bayes_srm.release.verdict import State
 from bayes_srm.report import trends, verdict
 from bayes_srm.report.phrases import counted
 from bayes_srm.report.schema import Assessed, Project
@@ -21,6 +22,9 @@ STATES = {
     "On course": "",
     "Ready": "pass",
 }
+LABELS = {state: state.replace("_", " ").capitalize() for state in State} | dict.fromkeys(
+    (State.TOO_CLOSE, State.SEEMS_ON_COURSE, State.SEEMS_READY), "In doubt"
+)
 
 
 def failed(name: str, file: str, error: str) -> Project:
@@ -56,7 +60,7 @@ def row(name: str, file: str, summary: Assessed) -> Project:
         "name": name,
         "file": file,
         "verdict": summary["gate"]["result"],
-        "state": _state(summary),
+        "state": LABELS[State(release["state"])],
         "error": None,
         "source": summary["data"]["source"],
         "as_of": (summary["data"]["end_date"] or "")[:10] or None,
@@ -91,22 +95,6 @@ def _commit(summary: Assessed) -> str:
     release = summary["release"]
     has_one = verdict.commit_day(summary)
     return _dated(release["commit_time"] or 0, release["commit_date"], summary) if has_one else "none yet"
-
-
-def _state(summary: Assessed) -> str:
-    """The gate's verdict and, where that is no pass, how the planned date stands."""
-    release = summary["release"]
-    result = summary["gate"]["result"]
-    if result != "fail":
-        return {None: "No criteria", "pass": "Ready", "untrusted": "In doubt"}[result]
-    planned = release.get("planned")
-    if planned and not planned["time"]:
-        return "Overdue"
-    if planned is None or not verdict.planned_day(summary):
-        return "Not ready"
-    if planned["chance_met"] >= release["criteria"]["probability"]:
-        return "On course" if summary["trustworthy"] and not summary["gate"]["standing"] else "In doubt"
-    return "At risk" if planned["chance_met"] >= 0.5 else "Unlikely"
 
 
 def rank(project: Project) -> tuple[int, float, float]:

@@ -85,20 +85,20 @@ class Forecast(TypedDict):
     planned_effort: float | None
     year_end_discounted: dict[str, bool]
     new_failures: Range
-    intensity: Range
-    reliability: dict[str, float]
-    time_to_next_failure: Range
-    remaining_faults: Remaining
-    mle: PointForecast
+    intensity: NotRequired[Range]
+    reliability: NotRequired[dict[str, float]]
+    time_to_next_failure: NotRequired[Range]
+    remaining_faults: NotRequired[Remaining]
+    mle: NotRequired[PointForecast]
 
 
-class Answers(TypedDict):
+class Dates(TypedDict):
     chance_now: float | None
     time: float | None
     least_cost_time: float | None
 
 
-class FirstPassageSummary(Answers):
+class FirstPassageSummary(Dates):
     first_pass: Range | None
 
 
@@ -118,7 +118,7 @@ class Limit(TypedDict):
     chance_now: float
     time: float | None
     simulated: bool  # or else worked out exactly for each draw
-    mle_time: float | None
+    mle_time: NotRequired[float | None]
 
 
 class Cost(TypedDict):
@@ -138,6 +138,7 @@ class MoreTesting(TypedDict):
 
 class Release(FirstPassageSummary):
     status: str
+    state: str
     sign_of_growth: bool
     criteria: dict[str, float]
     date: str | None
@@ -145,7 +146,7 @@ class Release(FirstPassageSummary):
     commit_date: str | None
     ships: Range | None
     ship_dates: dict[str, str | None] | None
-    mle: Answers
+    mle: NotRequired[Dates]
     more_testing: list[MoreTesting]
     best_chance: NotRequired[dict[str, float]]
     limits: NotRequired[dict[str, Limit]]
@@ -181,17 +182,18 @@ class WhatIf(Outcomes):
 class Backlog(Outcomes):
     open_now: int
     crews: int | str
-    reading: str
-    detections: str
-    median_repair_time: Range
+    reading: NotRequired[str]
+    detections: NotRequired[str]
+    median_repair_time: NotRequired[Range]
     all_but: int
-    stop_and_fix: bool
-    bands_solver: str
-    draws: int
-    lost_probability: float
-    diagnostics: dict[str, dict[str, float]]
-    waiting: dict[str, list[float]]
-    fixed: dict[str, list[float]]
+    expected: dict[str, float]  # the mean numbers of bugs that come and go by the horizon
+    stop_and_fix: NotRequired[bool]
+    bands_solver: NotRequired[str]
+    draws: NotRequired[int]
+    lost_probability: NotRequired[float]
+    diagnostics: NotRequired[dict[str, dict[str, float]]]
+    waiting: NotRequired[dict[str, list[float]]]
+    fixed: NotRequired[dict[str, list[float]]]
     what_if: NotRequired[WhatIf]
 
 
@@ -204,6 +206,7 @@ class TodaysPace(TypedDict):
 class Endgame(TypedDict):
     name: str
     has_changes: bool
+    history_starts: str | None  # where the history is not whole
     has_releases: bool
     earlier_releases: int
     expects_deferrals: bool
@@ -286,10 +289,10 @@ class Assessed(Inspection):
     trustworthy: bool
     seed: int
     noise: str
-    models: list[Summary]
+    models: NotRequired[list[Summary]]
     forecast: Forecast
     release: Release
-    checks: Checks
+    checks: NotRequired[Checks]
     gate: Gate
     as_typed: dict[str, str]
     backlog: NotRequired[Backlog]

@@ -3,6 +3,7 @@
 import math
 from datetime import date
 
+from bayes_srm.release.verdict import State
 from bayes_srm.report.phrases import (
     after,
     counted,
@@ -27,13 +28,23 @@ BUGS_NAMED = 5
 NEAR_TODAYS = 0.8  # chosen by hand: a share of the bugs open today
 MET, NOT_MET, IN_DOUBT = "Met", "Not met", "In doubt"
 HEADLINES = {
-    "pass": "Ready to release.",
-    "untrusted": "The criteria seem met, but the evidence is in doubt.",
-    "too close": "Too close to call.",
-    "fail": "Not ready to ship today.",
-    "on course": "Not ready today, but on course for {day}.",
-    "at risk": "Not ready today, and {day} is at risk.",
-    "unlikely": "Not ready today, and {day} is unlikely.",
+    State.READY: "Ready to release.",
+    State.SEEMS_READY: "The criteria seem met, but the evidence is in doubt.",
+    State.TOO_CLOSE: "Too close to call.",
+    State.NOT_READY: "Not ready to ship today.",
+    State.OVERDUE: "Not ready to ship today.",
+    State.ON_COURSE: "Not ready today, but on course for {day}.",
+    State.SEEMS_ON_COURSE: "Not ready today. It seems on course for {day}, but the evidence is in doubt.",
+    State.AT_RISK: "Not ready today, and {day} is at risk.",
+    State.UNLIKELY: "Not ready today, and {day} is unlikely.",
+}
+
+
+# The class of the page's style for each state.
+COLOURS = dict.fromkeys(State, "untrusted") | {
+    **dict.fromkeys((State.READY, State.ON_COURSE), "pass"),
+    **dict.fromkeys((State.OVERDUE, State.UNLIKELY, State.NOT_READY), "fail"),
+    State.NO_CRITERIA: "",
 }
 
 
@@ -200,20 +211,7 @@ def planned_day(summary: Assessed) -> str | None:
 
 
 def headline(summary: Assessed) -> str:
-    release = summary["release"]
-    gate = summary["gate"]
-    if gate["result"] == "untrusted" and "too-close" in gate["doubt_codes"]:
-        return HEADLINES["too close"]
-    if gate["result"] == "pass":
-        return HEADLINES["pass"]
-    if release["status"] == "met_now":
-        return HEADLINES["untrusted"]
-    day = planned_day(summary)
-    if not day or not release["planned"]["time"]:
-        return HEADLINES["fail"]
-    chance = release["planned"]["chance_met"]
-    course = "on course" if chance >= release["criteria"]["probability"] else "at risk" if chance >= 0.5 else "unlikely"
-    return HEADLINES[course].format(day=day)
+    return HEADLINES[State(summary["release"]["state"])].format(day=planned_day(summary))
 
 
 def commit_day(summary: Assessed) -> str | None:

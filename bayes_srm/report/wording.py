@@ -6,7 +6,7 @@ from bayes_srm.cells.words import plain
 from bayes_srm.domain.priorities import by_severity
 from bayes_srm.domain.releases import MOST_RELEASES
 from bayes_srm.report import changes, endgame, trends, verdict
-from bayes_srm.report.phrases import after, counted, found, length, percent, spread
+from bayes_srm.report.phrases import after, counted, found, length, percent, rounded_to_balance, spread
 from bayes_srm.report.schema import Assessed, Backlog, Outcomes, Range, Summary
 from bayes_srm.report.verdict import (
     OVER_A_YEAR,
@@ -22,7 +22,12 @@ from bayes_srm.report.verdict import (
 from bayes_srm.utils.display import number
 
 GROUPS_SHOWN, WARNING = 8, "Warning"
-YEAR_END = "From 23 December to 2 January, testing is taken to find half as much as usual."
+
+
+def _year_end(summary: Assessed) -> str:
+    if "endgame" in summary:
+        return "From 23 December to 2 January, bugs are taken to be found and fixed half as fast as usual."
+    return "From 23 December to 2 January, testing is taken to find half as much as usual."
 
 
 def _next(summary: Assessed) -> str:
@@ -136,7 +141,7 @@ def outlook(summary: Assessed) -> list[str]:
     lines += [_what_if(summary)] if "what_if" in summary.get("backlog", {}) else []
     lines += on_costs(summary)[:1] if "cost" in summary["release"] else []
     if summary["forecast"]["year_end_discounted"]["soon"]:
-        lines.append(YEAR_END)
+        lines.append(_year_end(summary))
     return lines
 
 
@@ -146,7 +151,11 @@ def in_detail(summary: Assessed) -> list[str]:
     lines = [] if release["status"] == "no_criteria" else verdict.in_detail(summary)
     lines += endgame.in_detail(summary)
     lines += on_costs(summary)[1:] if "cost" in release else []
-    lines += [history_sentence(summary)] if "history" in summary and has_tested_horizon(summary) else []
+    lines += (
+        [history_sentence(summary)]
+        if summary.get("pooling", {"weight": 0})["weight"] and has_tested_horizon(summary)
+        else []
+    )
     if (backlog := summary.get("backlog")) and backlog["open_now"] and not _tells_of_clearing(summary):
         lines.append(_cleared(backlog, summary))
     return lines
@@ -171,14 +180,14 @@ def _tells_of_clearing(summary: Assessed) -> bool:
     return is_wanted and backlog["open_now"] > backlog["all_but"]
 
 
-def _exits(outcome: Outcomes, summary: Assessed) -> str:
-    """In an endgame the open bugs also fall by deferral, which is no progress."""
-    if "endgame" not in summary:
-        return ""
-    fixed = spread(outcome["fixed_by_horizon"])
-    if summary["endgame"]["expects_deferrals"]:
-        return f", with {fixed} fixed and {spread(outcome['deferred_by_horizon'])} deferred"
-    return f", with {fixed} {fixed_or_deferred(summary)}"
+def _flows(summary: Assessed) -> str:
+    """Say how today's bugs become those of the horizon, on average. The whole numbers add up."""
+    flows = summary["backlog"]["expected"]
+    rounded = rounded_to_balance(summary["backlog"]["open_now"], flows)
+    terms = [("+", "new", "new"), ("+", "moved_in", "moved in"), ("-", "fixed", fixed_or_deferred(summary))]
+    terms.append(("-", "deferred", "deferred"))
+    parts = [f"{sign} {rounded[name]:,} {words}" for sign, name, words in terms if rounded[name]]
+    return f"{summary['backlog']['open_now']:,} {' '.join(parts)} = {rounded['open']:,}"
 
 
 def fixed_or_deferred(summary: Assessed) -> str:
@@ -192,8 +201,10 @@ def _open_bugs(summary: Assessed) -> str:
         return f"Open bugs: {backlog['open_now']:,} now."
     line = (
         f"Open bugs: {backlog['open_now']:,} now, and {spread(backlog['open_at_horizon'])} after "
-        f"{duration('horizon', summary)}{_exits(backlog, summary)}."
+        f"{duration('horizon', summary)}."
     )
+    if "endgame" in summary:  # the open bugs also fall by deferral, which is no progress
+        line += f" On average: {_flows(summary)}."
     return f"{line} {_cleared(backlog, summary)}" if _tells_of_clearing(summary) else line
 
 
@@ -303,7 +314,7 @@ def basis(summary: Assessed) -> list[str]:
     lines = [f"Models, with {summary['noise']} noise: {weights}.", noise_sentence(summary), priors_sentence(summary)]
     year_end = summary["forecast"]["year_end_discounted"]
     if any(year_end.values()) and not year_end["soon"]:
-        lines.append(YEAR_END)
+        lines.append(_year_end(summary))
     if backlog := summary.get("backlog"):
         median = times_ahead(backlog["median_repair_time"], summary, is_from_now=False)
         lines.append(f"{backlog['reading']} The median is {median}.")
@@ -312,7 +323,9 @@ def basis(summary: Assessed) -> list[str]:
 
 
 def _solvers(backlog: Backlog) -> str:
-    if backlog["solver"] == "simulation":
+    if backlog["solver"] == "simulation" != backlog["bands_solver"] and backlog["crews"] == "unlimited":
+        said = f"The open bugs are counted on simulated paths, and their bands come from {backlog['draws']:,} draws."
+    elif backlog["solver"] == "simulation":
         said = "The open bugs are simulated, because their Markov chain cannot be solved for enough draws."
     else:
         said = f"The open bugs come from the Markov chain, by {backlog['solver']} for {backlog['draws']:,} draws."

@@ -12,9 +12,9 @@ from pytest import approx
 from support import in_words, jira_export, with_open
 
 import bayes_srm as srm
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.evaluation.replay import Review, told
 from bayes_srm.forecast.steps import PATHS
-from bayes_srm.models.nhpp.year_end import YearEnd
 from bayes_srm.release.today import estimate_today
 from bayes_srm.report import changes
 from bayes_srm.report.assessment_summary import summarise
@@ -65,10 +65,12 @@ def test_a_priority_without_a_bug_passes_but_may_still_come():
 
 @given(st.datetimes(datetime(2001, 1, 1), datetime(2040, 1, 1)), st.floats(0, 2000))
 def test_the_year_ends_clock(origin, days):
-    clock, grid = YearEnd(origin), np.linspace(0, days, 20_001)
-    assert clock.calendar(clock.active(days)) == approx(days, abs=1e-8)
+    clock, grid = Clock(has_year_end=True), np.linspace(0, days, 20_001)
+    assert clock.calendar_days(origin, clock.elapsed(origin, days)) == approx(days, abs=1e-8)
     # The trapezoid rule errs by a quarter of a step at each of up to twelve jumps.
-    assert clock.active(days) == approx(np.trapezoid(clock.activity(grid), grid), abs=3 * grid[1] + 1e-9)
+    assert clock.elapsed(origin, days) == approx(
+        np.trapezoid(clock.capacity(origin, grid), grid), abs=3 * grid[1] + 1e-9
+    )
 
 
 def test_christmas_slows_testing_but_not_the_field():
@@ -105,7 +107,7 @@ def test_the_standard_error_is_the_spread_over_seeds():
     log, seeds = srm.read(jira_export()), 12
     criteria = {"max_failures": 38, "mission": 30, "probability": 0.3}
     results = (srm.assess(log, criteria=criteria, models="constant", backlog=False, seed=s) for s in range(seeds))
-    estimates = np.array([estimate_today(each.predictive, each.criteria)[:2] for each in results])
+    estimates = np.array([estimate_today(each.forecast, each.criteria)[:2] for each in results])
     # The 0.9999 quantile of chi-squared with 11 degrees of freedom. An error that is too large only draws more.
     assert estimates[:, 0].var() * seeds / np.mean(estimates[:, 1] ** 2) < 37.4
 

@@ -57,7 +57,7 @@ def test_new_bugs_are_of_the_newest_version(where):
         {"name": "Old", "where": ["Version=1.0"], "max_failures": 9},
     ]
     result = srm.assess(srm.read(table), criteria={"mission": 30, "groups": limits}, backlog=False, **QUICK)
-    new, old = (result.predictive.new_failures(30, result.predictive.members(x)).mean() for x in result.criteria.scopes)
+    new, old = (result.forecast.new_failures(30, result.forecast.members(x)).mean() for x in result.criteria.scopes)
     assert new == result.new_failures(30).mean()
     # A kind that has not come among n bugs has Jeffreys's share, whose mean is 1 / (2 n + 2).
     assert old < new / is_new.sum()

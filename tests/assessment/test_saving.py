@@ -53,6 +53,7 @@ def test_released_files_still_open(fixture):
     assert (result.log.failures, result.log.open, result.criteria.max_open, result.horizon) == (256, 15, 10, 30)
     assert result.release.new_failures == pytest.approx((4, 0, 10), abs=1)
     assert result.backlog.at_horizon() == pytest.approx((12, 8, 17), abs=1)
+    assert any("model of the repair times has been replaced" in warning for warning in result.warnings)
 
 
 def test_format_2_keeps_its_calendar_and_groups():
@@ -72,8 +73,9 @@ def test_format_3_opens():
 def test_format_4_keeps_its_history_its_endgame_and_its_deferrals():
     result = srm.load(Path(__file__).parent / "saved/format-4-pymc-5.nc")
     assert result.open_counts["max_open"].known == 38 and len(result.endgame.fit.model.events.earlier) == 6
-    assert result.backlog.at_horizon() == pytest.approx((6, 0, 22), abs=1)
-    assert result.release.ships == pytest.approx((29.4, 26.8, 31.3), abs=0.5)
+    assert any("model of the endgame has been replaced" in warning for warning in result.warnings)
+    # Its team ships 30 days on, and sweeps out what is left.
+    assert result.release.ships.lower < 30 < result.release.ships.upper and np.median(result.open_when_shipped()) == 0
 
 
 def test_format_1_keeps_the_doubts_that_its_warnings_told():
@@ -85,7 +87,7 @@ def test_format_1_keeps_the_doubts_that_its_warnings_told():
         "9 bugs opened before --start were still open then, and 0 of them at the end.",
     ]
     record = migrated(
-        {"log": {"warnings": told}, "fits": [], "detections": None, "question": {"horizon": 1}},
+        {"log": {"warnings": told}, "notes": [], "fits": [], "detections": None, "question": {"horizon": 1}},
         {"observed_data": {}},
         1,
     )

@@ -17,13 +17,15 @@ from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.utils.random_streams import keys
 
 EDGES, AGE_ENDS, AGES = np.array([0, 5, 5, 12, 14, np.inf]), np.array([2, 14, np.inf]), np.array([30, 10, 0.5, 40])
+SWEEP = 14.0
 
 
 def risks_of(seed, draws=1):
     rng = np.random.default_rng(seed)
     rates, ratios = rng.gamma(1, 0.04, (1, 5, 2)), rng.lognormal(0, 0.5, (1, 2, 3, 2))
-    edges, rates, ratios = (each.repeat(draws, 0) for each in (EDGES[None], rates, ratios))
-    return CompetingRisks(edges, rates, ratios, AGE_ENDS, np.array([0, 1, 1, 0]), np.array([1.0, 0]))
+    atoms = np.array([SWEEP]), rng.dirichlet([1, 1, 1], (1, 2))[..., :2], np.array([0.2])
+    by_draw = (each.repeat(draws, 0) for each in (EDGES[None], rates, ratios, *atoms))
+    return CompetingRisks(*by_draw, AGE_ENDS, np.array([0, 1, 1, 0]), np.array([1.0, 0]))
 
 
 def scenario_of(risks, fix_times=None):
@@ -37,12 +39,15 @@ def scenario_of(risks, fix_times=None):
 def by_matrices(risks, stratum, reported, time):
     """Open, fixed and deferred."""
     cuts = np.unique(np.clip([*EDGES, *reported + AGE_ENDS, time], max(reported, 0), time))
-    state = np.array([1.0, 0, 0])
+    at_once = risks.closed_on_entry[0] * (reported > 0)
+    state = np.array([1 - at_once, at_once, 0])
     for start, stop in zip(cuts[:-1], cuts[1:], strict=True):  # noqa: RUF007
         middle = (start + stop) / 2
         rates = risks.rates[0, np.searchsorted(EDGES, middle) - 1]
         rates = rates * risks.ratios[0, stratum, np.searchsorted(AGE_ENDS, middle - reported)]
         state = state @ expm(np.array([[-rates.sum(), *rates], [0, 0, 0], [0, 0, 0]]) * (stop - start))
+        if stop == SWEEP:
+            state = state + state[0] * np.array([-risks.swept[0, stratum].sum(), *risks.swept[0, stratum]])
     return state
 
 

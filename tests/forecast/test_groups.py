@@ -96,23 +96,23 @@ def test_a_rare_group_keeps_its_share():
 
 
 def test_groups_add_up_in_every_path(grouped):
-    predictive, names, codes = grouped.predictive, grouped.log.groups.names, grouped.log.groups.codes
+    predictive, names, codes = grouped.forecast, grouped.log.groups.names, grouped.log.groups.codes
     assert set(names) == {"Blocker", "Major", "Minor", "(none)"}
     each = np.column_stack([grouped.new_failures(group=name) for name in names])
     assert np.array_equal(each.sum(1), grouped.new_failures()) and np.array_equal(
         each, predictive.groups.each(each.sum(1), codes)
     )
     assert (grouped.new_failures(9, "blocker") <= grouped.new_failures(10, "Blocker")).all()
-    still_open = predictive.open_in_each_group(codes, 30)
+    still_open = predictive.queue.open_in_each_group(codes, 30)
     assert np.array_equal(still_open.sum(1), grouped.backlog.paths.open[:, -1]) and still_open.min() == 0
     assert np.array_equal(
         still_open[:, 1],
-        predictive.open_among(np.array([7.0, 30]), [groups.Members(*[codes == 1] * 2)]).counts[:, 0, -1],
+        predictive.queue.follow(np.array([7.0, 30]), [groups.Members(*[codes == 1] * 2)]).open[:, 0, -1],
     )
 
 
 def test_a_very_long_path_still_adds_up(grouped):
-    paths, totals = grouped.predictive.groups, np.array([groups.CYCLE - 1, groups.CYCLE, 10**9 + 7])
+    paths, totals = grouped.forecast.groups, np.array([groups.CYCLE - 1, groups.CYCLE, 10**9 + 7])
     codes = grouped.log.groups.codes
     assert np.array_equal(paths.each(totals, codes).sum(1), totals)
     assert np.array_equal(

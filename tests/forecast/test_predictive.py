@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from scipy import stats
-from support import assert_distributed_as, point_predictive
+from support import assert_distributed_as, point_forecast
 
 import bayes_srm as srm
 from bayes_srm.forecast import steps
@@ -21,7 +21,7 @@ NEVER_FIXED = {"repair_time": 1e12, "open_bugs": 0, "crews": "unlimited", "noise
 
 
 def test_goel_okumotos_closed_forms(ohba):
-    known = point_predictive("goel-okumoto", ohba, rate=RATE, expected_failures=TOTAL - LEFT)
+    known = point_forecast("goel-okumoto", ohba, rate=RATE, expected_failures=TOTAL - LEFT)
     for time in (0.1, 3, 77):
         mean = LEFT * -np.expm1(-RATE * time)
         assert_distributed_as(known.new_failures(time)[:, 0], stats.poisson(mean).pmf(np.arange(150)))
@@ -32,7 +32,7 @@ def test_goel_okumotos_closed_forms(ohba):
 
 
 def test_a_part_of_a_step_has_the_bursts_of_the_whole(ohba):
-    known = point_predictive("constant", ohba, "overdispersed", expected_failures=1900.0, dispersion=3.0)
+    known = point_forecast("constant", ohba, "overdispersed", expected_failures=1900.0, dispersion=3.0)
     for time in (0.02, 0.3, 1.1):
         assert_distributed_as(known.new_failures(time)[:, 0], stats.nbinom(100 * time / 3, 1 / 4).pmf(np.arange(400)))
 
@@ -44,7 +44,8 @@ def test_counting_and_listing_a_steps_failures_agree(count, cluster_correlation,
         np.empty(count),
     )
     steps.places_of(*step, places)
-    assert steps.count_before(*step, np.array([[0, share, 1]])).tolist() == [[0, np.sum(places < share), count]]
+    counted = steps.count_before(*(each[:, None] for each in step), np.zeros((1, 3), int), np.array([[0, share, 1]]))
+    assert counted.tolist() == [[0, np.sum(places < share), count]]
 
 
 def test_a_path_is_refined_and_never_redrawn(tracker, tmp_path):
@@ -61,14 +62,14 @@ def test_a_path_is_refined_and_never_redrawn(tracker, tmp_path):
 
 def test_the_criteria_and_the_backlog_read_the_same_paths(tracker):
     result = tracker.ask(criteria={"max_open": 12, "max_failures": 8, "mission": 30})
-    met = limits_met(result.predictive, result.criteria, np.array([30.0]))
+    met = limits_met(result.forecast, result.criteria, np.array([30.0]))
     assert np.array_equal(met["max_open"][:, 0], result.backlog.paths.open[:, -1] <= 12)
     assert np.array_equal(met["max_failures"][:, 0], result.new_failures(60) - result.new_failures(30) <= 8)
 
 
 def test_following_fewer_draws_through_the_queue_leaves_todays_probability_alone(tracker, monkeypatch):
     monkeypatch.setattr("bayes_srm.forecast.predictive.BUGS_FOLLOWED", 1)
-    monkeypatch.setattr("bayes_srm.forecast.backlog.KEPT_VALUES", 1)
+    monkeypatch.setattr("bayes_srm.forecast.forecast.KEPT_VALUES", 1)
     result, alone = (tracker.ask(criteria={"max_failures": 5, "mission": 30} | more) for more in ({"max_open": 15}, {}))
     assert len(result.backlog.paths.open) == result.backlog.draws == 400
     assert result.release.chance_now == alone.release.chance_now
@@ -81,7 +82,7 @@ def test_following_fewer_draws_through_the_queue_leaves_todays_probability_alone
 def test_detections_get_their_randomness_once(casre, model, detections):
     """With repairs that never end, the bugs open are the bugs detected: on the paths, and by the chain."""
     result = srm.assess(casre.until(20), models=model, detections=detections, horizon=100, **NEVER_FIXED)
-    found = (result.predictive.detections or result.predictive.failures).by(100)[:, 0]
+    found = (result.forecast.detections or result.forecast.failures).by(100)[:, 0]
     assert np.array_equal(result.backlog.paths.open[:, -1], found)
     by_chain = result.backlog.outlook.draws("open").isel(time=-1).to_numpy()
     found = np.minimum(found, by_chain.shape[1] - 1)  # the last count stands for that many or more

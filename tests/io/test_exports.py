@@ -15,7 +15,7 @@ from pytest import approx
 from support import jira_export
 
 import bayes_srm as srm
-from bayes_srm.domain.calendar import WorkingDays
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.io.lexicon import tables, words_for
 from bayes_srm.report.assessment_summary import summarise
 
@@ -227,7 +227,7 @@ def test_files_at_the_row_limit_need_a_last_one():
 @given(st.integers(0, 400), st.floats(0.01, 400))
 def test_the_working_clock_counts_as_a_loop_does(start, days):
     holidays = ("2024-03-29", "2024-04-01", "2024-12-25")
-    clock, since = WorkingDays(holidays), datetime(2024, 1, 1) + timedelta(start)
+    clock, since = Clock(holidays), datetime(2024, 1, 1) + timedelta(start)
     dates = [since + timedelta(day) for day in range(int(days) + 1)]
     worked = sum(min(days - n, 1) for n, day in enumerate(dates) if day.weekday() < 5 and f"{day:%F}" not in holidays)
     assert clock.elapsed(since, days) == approx(1.4 * worked, abs=1e-6)

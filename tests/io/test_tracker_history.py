@@ -190,6 +190,11 @@ def test_dates_that_were_not_known_yet_are_hidden():
     ).assign(Released=[True, True, False, True])
     first, second, third, fourth = date(2024, 2, 1), date(2024, 8, 1), date(2024, 9, 1), date(2025, 3, 1)
     now = srm.read(tracker(), releases=listed)
-    assert [each[1:] for each in now.releases] == [(first, None), (second, None), (None, third), (None, fourth)]
+    assert [(each.shipped, each.planned) for each in now.releases] == [
+        (first, None),
+        (second, None),
+        (None, third),
+        (None, fourth),
+    ]
     for then in (srm.read(tracker(), releases=listed, end="2024-05-01"), now.until(100)):
         assert [each.shipped for each in then.releases] == [first, None, None, None]

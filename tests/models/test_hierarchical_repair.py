@@ -70,9 +70,7 @@ def test_a_ratio_multiplies_the_hazard_in_its_band(age, until):
         Detections(np.zeros((draws, 1)), np.zeros(draws)),
     )
     repair, speeds = PhaseBatch.repeating(baseline, draws), np.ones((draws, 1))
-    scenario = Scenario(
-        np.array([0, 10.0]), none, repair, speeds, None, np.array([age]), None, hazards, np.zeros(1, int)
-    )
+    scenario = Scenario(np.array([0, 10.0]), none, repair, speeds, None, np.array([age]), hazards, np.zeros(1, int))
     young = (baseline.sf(np.minimum(age + times, 5)) / baseline.sf(min(age, 5))) ** 0.4
     exact = young * (baseline.sf(np.maximum(age + times, 5)) / baseline.sf(max(age, 5))) ** 2
     assert scenario.states(times)[0][0, :, 0] == approx(exact, abs=1e-3)

@@ -17,9 +17,8 @@ DRAWS = 40_000
 
 def test_a_part_of_an_interval_has_its_bursts_but_shares_the_level():
     rng, distribution, part = np.random.default_rng(0), NegativeBinomial(np.full(DRAWS, 4.0), 2.0, 6.0), 0.3
-    counts = count_before(
-        keys(rng, DRAWS), distribution.draw(rng)[0], distribution.cluster_correlation, np.full((DRAWS, 1), part)
-    )[:, 0]
+    step = (each[:, None] for each in (keys(rng, DRAWS), distribution.draw(rng)[0], distribution.cluster_correlation))
+    counts = count_before(*step, np.zeros((DRAWS, 1), int), np.full((DRAWS, 1), part))[:, 0]
     squares = (counts - 4 * part) ** 2
     assert squares.mean() == approx(4 * part * (1 + 2) + 4 * part**2 * 6, abs=4 * squares.std() / np.sqrt(DRAWS))
 

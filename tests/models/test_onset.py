@@ -82,6 +82,6 @@ def test_onset_is_saved(options, tmp_path):
     result.save(tmp_path / "saved.nc")
     opened = srm.load(tmp_path / "saved.nc")
     assert opened.fits[0].log.origin == approx(datetime(2024, 3, 13, 12), abs=timedelta(seconds=1))
-    assert opened.predictive.past_effort == 1
+    assert opened.forecast.past_effort == 1
     assert summarise(opened)["history"] == summarise(result)["history"]
     assert np.array_equal(opened.new_failures(), result.new_failures())

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import optimize, stats
-from support import in_words, point_predictive
+from support import in_words, point_forecast
 
 import bayes_srm as srm
+from bayes_srm.assessment.trust import prior_decides
+from bayes_srm.forecast.checks import check_poisson
 from bayes_srm.inference.tape import nuts
-from bayes_srm.release.problem import DecisionProblem
+from bayes_srm.release.deciding import decide
 from bayes_srm.release.readiness import Readiness, candidate_times
 from bayes_srm.release.sensitivity import rough_times
 
@@ -19,25 +21,25 @@ QUICK = {"models": ["goel-okumoto"], "noise": "poisson", "seed": 1}
 
 @pytest.fixture(scope="module")
 def known(ohba):
-    return point_predictive("goel-okumoto", ohba, rate=RATE, expected_failures=TOTAL - LEFT)
+    return point_forecast("goel-okumoto", ohba, rate=RATE, expected_failures=TOTAL - LEFT)
 
 
 def test_the_cost_optimum_equals_the_closed_form(known, ohba):
     criteria = srm.Criteria(test_cost=5, fix_cost=1, field_cost=6, life=20, search=60)
     exact = np.log(LEFT * RATE * (6 * -np.expm1(-RATE * 20) - 1) / 5) / RATE
-    curve = DecisionProblem(known, criteria, 1, ohba).fixed_date.cost
+    curve = decide(known, criteria, with_reviews=False).cost
     assert (curve.best, *curve.optimum) == approx([exact] * 4, rel=1e-3)
-    assert DecisionProblem(known, replace(criteria, search=10), 1, ohba).fixed_date.cost.best is None
-    assert DecisionProblem(known, replace(criteria, test_cost=500), 1, ohba).fixed_date.cost.best == 0
+    assert decide(known, replace(criteria, search=10), with_reviews=False).cost.best is None
+    assert decide(known, replace(criteria, test_cost=500), with_reviews=False).cost.best == 0
 
 
 def test_release_times_equal_the_closed_forms(known, ohba):
     def chance(time):
         return stats.poisson.cdf(3, LEFT * np.exp(-RATE * time) * -np.expm1(-RATE * 4))
 
-    ready = DecisionProblem(
-        known, srm.Criteria(max_failures=3, mission=4, max_intensity=0.1, search=60), 1, ohba
-    ).fixed_date.readiness
+    ready = decide(
+        known, srm.Criteria(max_failures=3, mission=4, max_intensity=0.1, search=60, review_every=1), with_reviews=False
+    ).readiness
     assert ready.earliest("max_failures") == approx(optimize.brentq(lambda t: chance(t) - 0.9, 0, 60), abs=1)
     assert ready.earliest("max_intensity") == approx(np.log(LEFT * RATE / 0.1) / RATE, abs=1.1)
     assert ready.earliest() >= ready.earliest("max_intensity")
@@ -51,8 +53,8 @@ def test_a_release_time_that_simulation_noise_could_move_is_called_rough(assesse
     assert steep.earliest_within_noise() == approx((18, 22)) and flat.earliest_within_noise() == approx((10, 30))
     for probabilities, rough in ((steep, False), (flat, True)):
         result = assessed.ask(criteria={"max_intensity": 1, "search": 40})
-        vars(result.problem)["fixed_date"] = replace(result.problem.fixed_date, readiness=probabilities)
-        assert (rough_times(result.problem) is not None) == rough
+        vars(result)["decision"] = replace(result.decision, readiness=probabilities)
+        assert (rough_times(result.decision) is not None) == rough
         assert ("is rough: 10 to 30 weeks" in in_words(result)) == rough
 
 
@@ -70,15 +72,14 @@ def test_the_default_is_wider_than_poisson_and_says_why(assessed, ohba):
     papers = srm.assess(ohba, horizon=4, noise="poisson", seed=1)
     ours, theirs = assessed.release.new_failures, papers.release.new_failures
     assert ours.lower < theirs.lower and theirs.upper < ours.upper
-    assert assessed.poisson_check.rejected and not assessed.doubts
+    assert check_poisson(assessed.best_mle, 1).rejected and not assessed.doubts
     assert "poisson-rejected" in papers.doubt_codes
     assert min(c.p_value for c in papers.predictive_checks) < 0.01 < min(c.p_value for c in assessed.predictive_checks)
 
 
 def test_poisson_data_are_not_rejected():
-    assert not srm.assess(
-        srm.simulate("goel-okumoto", 50, {"total_faults": 300, "rate": 0.04}, seed=1), **QUICK
-    ).poisson_check.rejected
+    result = srm.assess(srm.simulate("goel-okumoto", 50, {"total_faults": 300, "rate": 0.04}, seed=1), **QUICK)
+    assert not check_poisson(result.best_mle, result.seed).rejected
 
 
 def test_weights_are_marginal_likelihoods(ohba):
@@ -112,7 +113,7 @@ def test_reweighting_equals_refitting_under_a_wider_prior(casre):
     wide = {"rate": {"lognormal": [1 / 3, 1.5 * 1.4]}, "expected_failures": {"lognormal": [60, 2.8]}}
     result, refit = srm.assess(seen, draws=16000, **QUICK), srm.fit(seen, priors=wide, draws=16000, seed=2)
     rates, weights = np.empty(4000), result.under_other_priors["wider"].weights
-    for member in result.predictive.failures.components:
+    for member in result.forecast.failures.components:
         rates[member.rows] = member.draws["rate"]
     for share in (0.1, 0.5, 0.9):
         below = rates < np.quantile(refit.posterior.variables["rate"], share)
@@ -125,7 +126,7 @@ def test_reweighting_equals_refitting_under_a_wider_prior(casre):
 def test_the_prior_check_simulates_nothing_again(tracker, monkeypatch):
     result = tracker.ask(criteria={"max_open": 12, "max_failures": 8, "mission": 30})
     assert result.release.first_pass.median
-    monkeypatch.setattr("bayes_srm.forecast.predictive.simulate_queue", None)
+    monkeypatch.setattr("bayes_srm.forecast.queue.simulate_queue", None)
     assert all(other.readiness.joint[-1] > 0 < other.first_pass.median for other in result.under_other_priors.values())
 
 
@@ -147,10 +148,10 @@ def test_testing_less_never_makes_a_release_safer(ohba):
 
 def test_a_prior_that_decides_is_pointed_out(casre):
     criteria = {"max_failures": 20, "mission": 10}
-    assert srm.assess(casre, criteria=criteria, priors={"rate": [1e-5, 1.2e-5]}, **QUICK).prior_decides is False
+    assert not prior_decides(srm.assess(casre, criteria=criteria, priors={"rate": [1e-5, 1.2e-5]}, **QUICK))
     early = srm.assess(casre.until(3), criteria={"max_failures": 60, "mission": 60, "search": 1}, **QUICK)
     probabilities = [decision.chance_now for decision in early.under_other_priors.values()]
-    assert early.ask(criteria=replace(early.criteria, probability=np.mean(probabilities))).prior_decides, probabilities
+    assert prior_decides(early.ask(criteria=replace(early.criteria, probability=np.mean(probabilities)))), probabilities
 
 
 def test_planned_effort_sets_the_forecast(ohba):

@@ -20,7 +20,7 @@ def test_the_remedys_bugs_are_enough_once_deferred(tracker):
     assert before.release.planned.chance_met < 0.8 <= after.release.planned.chance_met
     assert after.release.planned.needs.close == []
     # The paths themselves, less the deferred bugs that each still has open.
-    counts, closed_by = before.predictive.open_among(np.array([42.0]), [None])
+    counts, *_, closed_by = before.forecast.queue.follow(np.array([42.0]), [None])
     places = before.open_bugs().query("key in @keys").index
     share = np.mean(counts[:, 0, 0] - (closed_by[:, places] > 0).sum(1) <= 12)
     assert after.release.planned.chance_met == approx(share, abs=4 * 0.5 / np.sqrt(len(counts)))

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import integrate, stats
 from simulated_team import Team
 from support import in_words, jira_export
 
 import bayes_srm as srm
-from bayes_srm.models.endgame.counts import ReleaseCounts
+from bayes_srm.models.endgame.counts import LifeTables
 from bayes_srm.models.endgame.prior import learnt_prior
-from bayes_srm.models.endgame.spells import EventHistory
+from bayes_srm.models.endgame.spells import Entry, EventHistory
 from bayes_srm.models.endgame.time_left import DAYS_LEFT, Cadence, TimeLeft
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import to_json
@@ -42,14 +42,14 @@ def test_the_life_table_counts_what_the_tracker_did():
     bugs, changes, releases = tracker_of(USUAL)
     log = srm.read(bugs, changes=changes, releases=releases, release="8.0")
     events = EventHistory(log)
-    counts = ReleaseCounts.of(events.earlier, len(events.features), log.end)
+    counts = LifeTables.of(events)
     of_earlier = bugs[bugs.Milestone != "8.0"]
-    assert counts.exits[..., 1].sum() == len(changes)
-    assert sum((each.spells.outcome == 0).sum() for each in events.earlier) == of_earlier.Resolved.notna().sum()
+    assert counts.exits[..., 1].sum() + counts.sweeps[..., 1].sum() == len(changes)
+    assert sum((each.outcome == 0).sum() for each in events.earlier.values()) == of_earlier.Resolved.notna().sum()
     days_open = (bugs.Resolved.fillna(log.date(log.end)) - bugs.Created).sum() / pd.Timedelta(days=1)
-    spells = [events.current, *(each.spells for each in events.earlier)]
+    spells = [events.current, *events.earlier.values()]
     assert sum((each.left - each.entered).sum() for each in spells) == approx(days_open)
-    assert sum(each.is_arrival.sum() for each in spells) == len(bugs)
+    assert sum((each.entry == Entry.NEW).sum() for each in spells) == len(bugs)
 
 
 def test_the_usual_endgame_is_foreseen(usual):
@@ -62,18 +62,20 @@ def test_the_usual_endgame_is_foreseen(usual):
 
 def test_no_bug_is_both_fixed_and_deferred(usual):
     paths = usual.backlog.paths
-    came = usual.predictive.new_bugs(usual.backlog.times)[: len(paths.open)]
+    came = usual.forecast.new_failures(usual.backlog.times)[: len(paths.open)]
     np.testing.assert_array_equal(paths.open + paths.fixed + paths.deferred, usual.backlog.open_now + came)
     for quantity in ("open", "fixed", "deferred"):
         counts = getattr(paths, quantity)[:, -1]
         exact = usual.backlog.outlook.distribution(quantity)[-1]
-        assert exact @ np.arange(exact.size) == approx(counts.mean(), abs=4 * counts.std() / np.sqrt(2000))
+        assert exact @ np.arange(exact.size) == approx(
+            counts.mean(), abs=4 * counts.std() / np.sqrt(len(usual.backlog.outlook.values))
+        )
 
 
 def test_both_answers_are_shown(usual):
     words = in_words(usual)
     assert "If 7.0 ends as the last 6 releases did, it ships around" in words
-    assert "At today's pace instead: a chance of" in words and " deferred." in words
+    assert "At today's pace instead: a chance of" in words and " deferred = " in words
     assert "This release is behind" not in words and "`changes`" not in words
 
 
@@ -140,32 +142,31 @@ def test_a_firm_date_is_the_date(usual):
         usual.ask(criteria={"max_open": 5, "firm": True})
 
 
-def quantiles(time_left, planned):
-    return np.interp([0.25, 0.5, 0.75], time_left.probabilities(planned).cumsum(), DAYS_LEFT)
-
-
-def test_plans_slip_unless_the_teams_own_do_not():
-    nothing_known = TimeLeft(learnt_prior().times, np.log(90), Cadence(np.zeros(0), 0, 1), np.zeros(0))
-    assert 40 < quantiles(nothing_known, 30)[1] < 70
-    assert quantiles(nothing_known._replace(slips=np.zeros(6)), 30) == approx([30, 30, 30], abs=3)
-    soonest, _, latest = quantiles(nothing_known._replace(slips=np.array([19.0, 21, 20, 22, 18])), -5)
-    assert soonest < 15 < latest < 30
-
-
 def test_a_cadence_is_students_t_and_is_not_seen_where_there_is_none():
     regular = Cadence(np.array([84.0, 86, 81, 85]), 20, 1)
     logs = np.log(regular.intervals)
     scale = np.sqrt((3 * 0.05**2 + 4 * logs.var()) / 6 * (1 + 1 / 4))
-    expected = stats.t.cdf(np.log(20 + 66), 6, logs.mean(), scale)
-    assert regular.density()[DAYS_LEFT <= 66].sum() == approx(expected, abs=0.01)
-    assert Cadence(np.array([30.0, 200, 84, 120]), 20, 1).probability < 0.01 < 0.99 < regular.probability
+    expected = stats.t.cdf(np.log(20 + 66.5), 6, logs.mean(), scale)
+    assert regular.probabilities()[DAYS_LEFT <= 66].sum() == approx(expected, abs=0.01)
+    assert Cadence(np.array([30.0, 200, 84, 120]), 20, 1).probability < 0.01
+
+    def evidence(scale):
+        def integrand(variance):
+            likelihood = variance ** (-3 / 2) * np.exp(-2 * logs.var() / variance)  # with the mean integrated out
+            return likelihood * stats.invgamma.pdf(variance, 3 / 2, scale=3 * scale**2 / 2)
+
+        return integrate.quad(lambda log: integrand(np.exp(log)) * np.exp(log), -15, 10)[0]
+
+    odds = evidence(0.05) / evidence(0.7) / 15
+    assert regular.probability == approx(odds / (1 + odds))
 
 
 def test_the_release_after_next_is_two_cycles_off():
     bugs, _, releases = tracker_of(USUAL)
     bugs = bugs.assign(Milestone=bugs.Milestone.mask((bugs.Milestone == "8.0") & (bugs.index % 2 == 0), "9.0"))
     log = srm.read(bugs, releases=releases, release="9.0")
-    assert quantiles(TimeLeft.of(EventHistory(log), "9.0", learnt_prior().times), None)[1] == approx(126, abs=10)
+    days_left = TimeLeft.of(EventHistory(log), "9.0", learnt_prior().times).probabilities()
+    assert np.interp(0.5, days_left.cumsum(), DAYS_LEFT) == approx(126, abs=10)
 
 
 def test_the_planned_date_may_come_from_the_list():

@@ -12,7 +12,7 @@ from support import assert_distributed_as
 
 import bayes_srm as srm
 from bayes_srm.ctmc import poisson_binomial, simulation, solvers
-from bayes_srm.release.readiness import limits_met
+from bayes_srm.release.readiness import Met, limits_met
 from bayes_srm.report.assessment_summary import summarise
 
 MAJOR, MINOR = ({"where": [f"Priority={name}"], "max_open": most} for name, most in (("Major", 7), ("Minor", 5)))
@@ -36,7 +36,7 @@ def test_the_distribution_function_of_a_count(bugs, share, mean, deviations):
 
 @pytest.mark.parametrize("name", ["tracker", "with_a_crew"])
 def test_the_decision_and_the_bands_share_their_draws(name, request):
-    result = request.getfixturevalue(name).ask(criteria={"max_open": 13, "planned": 14}, horizon=14)
+    result = request.getfixturevalue(name).ask(criteria={"max_open": 13, "planned": 14, "search": 14}, horizon=14)
     by_the_bands = result.backlog.outlook.distribution("open")[-1]
     assert result.backlog.is_exact and result.release.planned.chance_met == approx(by_the_bands[:14].sum(), abs=5e-4)
     assert_distributed_as(result.backlog.paths.open[: result.backlog.draws, -1], by_the_bands)
@@ -56,8 +56,8 @@ def test_without_the_chain_there_is_no_answer(tracker, monkeypatch):
         ({"max_open": 12}, []),
         (FAILURES, []),
         ({"max_open": 12, "max_intensity": 0.12} | FAILURES, []),
-        ({"groups": [MAJOR, MINOR]} | FAILURES, []),
-        ({"max_open": 12, "groups": [MAJOR]}, ["max_open: Priority=Major"]),
+        ({"groups": [MAJOR, MINOR]} | FAILURES, ["max_open: Priority=Major", "max_open: Priority=Minor"]),
+        ({"max_open": 12, "groups": [MAJOR]}, ["max_open", "max_open: Priority=Major"]),
         (
             {"max_open": 12, "mission": 30, "groups": [{"where": ["Priority=Major"], "max_failures": 2}]},
             ["max_failures: Priority=Major"],
@@ -66,15 +66,17 @@ def test_without_the_chain_there_is_no_answer(tracker, monkeypatch):
 )
 def test_the_paths_agree_with_the_exact_probabilities(tracker, criteria, simulated):
     result = tracker.ask(criteria=criteria)
-    holds = np.all(list(limits_met(result.predictive, result.criteria, TIMES).values()), axis=0)
-    assert result.problem.probabilities_at(TIMES) == approx(holds.mean(0), abs=4 * 0.5 / np.sqrt(len(holds)))
+    holds = np.all(list(limits_met(result.forecast, result.criteria, TIMES).values()), axis=0)
+    assert Met.of(result.forecast, result.criteria, TIMES).joint() == approx(
+        holds.mean(0), abs=4 * 0.5 / np.sqrt(len(holds))
+    )
     assert list(result.release.readiness.simulated) == simulated
 
 
 @pytest.mark.parametrize("name", ["tracker", "assessed"])
 def test_the_failures_are_poisson_given_the_smoothed_means(name, request):
     """The means of the forward pass alone leave out a tenth or more of the variance."""
-    paths = request.getfixturevalue(name).predictive.failures
+    paths = request.getfixturevalue(name).forecast.failures
     time, ratios = 12.3 * paths.edges[1], []
     for seed in range(8):
         redrawn = replace(paths, seed=seed, until=time)
@@ -90,7 +92,7 @@ def test_a_chain_that_is_too_large_is_simulated_and_says_so(with_a_crew):
 
 
 def test_the_simulated_bands_have_the_chains_mean(with_a_crew):
-    scenario, times = with_a_crew.ask(what_if="crews=2").what_if.predictive.scenario(14, 40), np.array([5.0, 14])
+    scenario, times = with_a_crew.ask(what_if="crews=2").what_if.queue.scenario(14, 40), np.array([5.0, 14])
     exact, rough = (
         solvers.choose_solver(scenario, None).distribution(times),
         simulation.Simulation(scenario, np.random.default_rng(0)).distribution(times),

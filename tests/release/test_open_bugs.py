@@ -14,6 +14,7 @@ from support import in_words
 
 import bayes_srm as srm
 from bayes_srm.release.needs import SPEEDS
+from bayes_srm.release.readiness import chance_met
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import to_json
 from bayes_srm.report.log_summary import window
@@ -42,7 +43,7 @@ def result(export):
 def chance_without(result, keys):
     """From the queue without those bugs, and so not as the search counts."""
     deferred = result.open_bugs().sort_index()["key"].isin(keys).to_numpy()
-    return result.problem.probability_if(result.criteria.planned, deferred=deferred)
+    return chance_met(result.forecast.without(deferred), result.criteria, result.criteria.planned)
 
 
 def test_the_list_has_every_open_bug_with_the_limits_that_count_it(result, export):
@@ -62,7 +63,7 @@ def test_the_list_has_every_open_bug_with_the_limits_that_count_it(result, expor
 
 
 def test_each_bugs_chance_is_how_often_the_paths_close_it(result):
-    closed = result.predictive.open_among(np.array([20.0]), [None]).closed_by == 0
+    closed = result.forecast.queue.follow(np.array([20.0]), [None]).closed_by == 0
     # Each side has its own paths, of which the closed form has a thousand.
     assert result.open_bugs().sort_index()["chance_closed"].tolist() == approx(
         closed.mean(0), abs=4.5 * 0.5 * np.sqrt(1 / 4000 + 1 / 1000)
@@ -78,8 +79,8 @@ def test_the_bugs_to_close_are_enough_and_no_fewer_would_be(result):
     assert chance_without(result, close) >= 0.6 - 4 * np.sqrt(2 * 0.24 / 4000)
     # Every smaller set is tried, on the search's own paths.
     limits, listed = result.criteria.open_limits, listed.sort_index()
-    counts, closed_by = result.predictive.open_among(
-        np.array([20.0]), [result.predictive.members(x.scope) for x in limits.values()]
+    counts, *_, closed_by = result.forecast.queue.follow(
+        np.array([20.0]), [result.forecast.members(x.scope) for x in limits.values()]
     )
     counted = np.array([[name in names for name in limits] for names in listed["limits"]], float)
     excess, stays = counts[..., 0] - [limit.bound for limit in limits.values()], (closed_by > 0).astype(float)
@@ -94,11 +95,9 @@ def test_the_bugs_to_close_are_enough_and_no_fewer_would_be(result):
 def test_the_speed_and_the_date_are_the_least_that_are_enough(result):
     needs = result.release.planned.needs
     speeds = SPEEDS[SPEEDS.index(needs.speed) - 1], needs.speed
-    slower, enough = (
-        result.ask(what_if={"speed": x}).what_if_problem.probabilities_at(np.array([20.0])) for x in speeds
-    )
+    slower, enough = (chance_met(result.forecast.faster(x), result.criteria, 20.0) for x in speeds)
     assert slower < 0.6 <= enough
-    assert result.problem.probabilities_at(np.array([needs.time]))[0] == approx(0.6, abs=4 * np.sqrt(0.24 / 4000))
+    assert result.release.readiness.at(needs.time - 1) < 0.6 <= result.release.readiness.at(needs.time)
     assert re.search(r"fix now or defer \d+ bugs \(DEMO.*times as fast; or move the date", in_words(result))
 
 

@@ -9,12 +9,12 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
-from support import assert_distributed_as, in_words, point_predictive
+from support import assert_distributed_as, in_words, point_forecast
 
 import bayes_srm as srm
 from bayes_srm.release.cost import costs
+from bayes_srm.release.deciding import decide, with_advice
 from bayes_srm.release.first_passage import INNER_PATHS, REWEIGHTED_DRAWS, review_times
-from bayes_srm.release.problem import DecisionProblem
 from bayes_srm.release.reweighting import Reforecaster
 from bayes_srm.report.assessment_summary import summarise
 
@@ -34,10 +34,10 @@ def test_reweighting_agrees_with_refitting_each_path(ohba, noise):
     seen = replace(ohba.until(16), counts=np.round(ohba.counts[:16] / 4), unit="time units")
     criteria = {"max_failures": 4, "mission": 2, "review_every": 4}
     result = srm.assess(seen, noise=noise, criteria=criteria, draws=4000, **ONE)
-    totals, carried = result.predictive.new_failures(np.arange(5.0)), result.problem.reviews.probabilities(1)
+    totals, carried = result.forecast.new_failures(np.arange(5.0)), result.decision.reviews.probabilities(1)
     rows = 1000 + np.argsort(totals[1000:, -1], kind="stable")[[300, 1500, 2700]]
-    forecaster = Reforecaster(result.predictive.failures, range(1000), 20_000)
-    (made,) = forecaster.along(lambda at: result.predictive.new_failures(at)[rows], np.array([4.0]), 2)
+    forecaster = Reforecaster(result.forecast.failures, range(1000), 20_000)
+    (made,) = forecaster.along(lambda at: result.forecast.new_failures(at)[rows], np.array([4.0]), 2)
     # Default priors go by the observed period, so the refit is given the first fit's.
     priors = {"rate": {"lognormal": [1 / 16, 1.5]}} | (
         {"memory": {"lognormal": [7.2, 1.6]}} if noise == "drift" else {}
@@ -61,8 +61,8 @@ def test_the_regression_for_a_groups_failures_agrees_with_refitting_each_path():
     criteria = {"mission": 20, "review_every": review, "groups": [{"values": ["High"], "max_failures": 11}]}
     settings = {"criteria": criteria, "models": "constant", "noise": "poisson", "seed": 1}
     result = srm.assess(srm.read(table, by="Priority", columns="opened=opened", unit="days", end=60), **settings)
-    predictive, carried = result.predictive, result.problem.reviews.probabilities(1)
-    features, spread = result.problem.reviews.features(1), carried * (1 - carried)
+    predictive, carried = result.forecast, result.decision.reviews.probabilities(1)
+    features, spread = result.decision.reviews.features(1), carried * (1 - carried)
     covariance = np.linalg.inv((features.T * spread) @ features)
     errors, allowed = [], []
     for row in np.argsort(carried)[200::400]:
@@ -86,20 +86,20 @@ def test_a_constant_rate_has_its_conjugate_first_pass():
     criteria = {"max_failures": 12, "mission": 5, "probability": 0.8, "review_every": 2, "search": 20}
     priors = {"expected_failures": {"gamma": [2, 0.1]}}
     result = srm.assess(log, models="constant", noise="poisson", priors=priors, criteria=criteria, draws=8000, seed=1)
-    probabilities = stats.nbinom.cdf(12, 22 + result.predictive.new_failures(reviews), (11 + reviews) / (16 + reviews))
+    probabilities = stats.nbinom.cdf(12, 22 + result.forecast.new_failures(reviews), (11 + reviews) / (16 + reviews))
     margin = 4 * np.sqrt(0.8 * 0.2 / 600)  # of a probability from 600 draws
     fewest, most = (np.maximum.accumulate(probabilities[:, 1:] >= 0.8 + x, axis=1).mean(0) for x in (margin, -margin))
     said = np.array([result.release.passes_by(time) for time in reviews[1:]])
     assert result.release.time is None and (fewest <= said).all() and (said <= most).all() and said[-1] > 0.2
     # Over all paths, against the error of importance sampling from the effective draws that a review is left with.
-    exact, effective = probabilities[:, 5], np.median(result.problem.reviews.reforecast(5).effective_draws)
-    errors = result.problem.reviews.probabilities(5) - exact
+    exact, effective = probabilities[:, 5], np.median(result.decision.reviews.reforecast(5).effective_draws)
+    errors = result.decision.reviews.probabilities(5) - exact
     assert np.sqrt(np.mean(errors**2)) < 3 * np.sqrt(np.mean(exact * (1 - exact)) / effective) < exact.std()
 
 
 def test_known_parameters_pass_at_the_first_review_after_the_fixed_date(ohba):
-    known = point_predictive("goel-okumoto", ohba, rate=0.1, expected_failures=425.0)
-    release = DecisionProblem(known, srm.Criteria(max_intensity=0.5, review_every=4, search=60), 1, ohba).decide()
+    known = point_forecast("goel-okumoto", ohba, rate=0.1, expected_failures=425.0)
+    release = decide(known, srm.Criteria(max_intensity=0.5, review_every=4, search=60))
     assert release.first_pass == (28, 28, 28) and 24 < release.time < 28
 
 
@@ -108,7 +108,7 @@ def test_open_bugs_pass_when_the_last_is_fixed(ohba):
     result = srm.assess(ohba, criteria={"max_open": 0}, **stated, **ONE)
     for release, mean in ((result.release, 2), (result.what_if_release, 1)):
         exact = np.diff(stats.gamma(3, scale=mean).cdf(np.arange(38)), prepend=0)
-        assert_distributed_as(np.minimum(release.pass_times, 99).astype(int), exact)
+        assert_distributed_as(np.minimum(release.passage.times, 99).astype(int), exact)
     assert result.release.held_back_by == "max_open"
 
 
@@ -119,7 +119,7 @@ def test_an_inter_failure_time_model_learns_from_its_own_paths(casre):
 
 
 def test_a_gate_that_passes_does_not_wait_for_the_outlook(tracker, monkeypatch):
-    monkeypatch.setattr("bayes_srm.release.problem.first_passage", None)
+    monkeypatch.setattr("bayes_srm.release.deciding.first_passage", None)
     result = tracker.ask(criteria=README | {"max_open": 15})
     assert summarise(result)["gate"]["result"] == "pass" and result.release.first_pass == (0, 0, 0)
 
@@ -167,12 +167,9 @@ def test_field_use_scales_the_mission_and_the_life(assessed):
 
 def test_deciding_again_lies_between_a_fixed_time_and_hindsight(ohba):
     criteria = srm.Criteria(test_cost=5, field_cost=3, life=50, review_every=2, search=60)
-    problem = srm.assess(ohba, criteria=criteria, **ONE).problem
-    release = problem.decide()
-    each = costs(problem.predictive, problem.criteria, problem.reviews.times)
+    release = srm.assess(ohba, criteria=criteria, **ONE).release
+    each = costs(release.forecast, release.criteria, release.reviews.times)
     assert each.min(1).mean() < release.stopping.expected < each.mean(0).min()
     # Where the parameters are known and the noise is Poisson, a review teaches nothing.
-    known = DecisionProblem(
-        point_predictive("goel-okumoto", ohba, rate=0.1, expected_failures=425.0), criteria, 1, ohba
-    )
-    assert known.decide().stopping.expected == approx(costs(known.predictive, criteria, known.reviews.times)[0].min())
+    known = decide(point_forecast("goel-okumoto", ohba, rate=0.1, expected_failures=425.0), criteria)
+    assert with_advice(known).stopping.expected == approx(costs(known.forecast, criteria, known.reviews.times)[0].min())

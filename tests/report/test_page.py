@@ -168,22 +168,26 @@ def test_another_planned_date_moves_the_endgame_too(page, driven):
     assert_agrees_with_its_command(page, driven, 100 * 4 * error + 1)
 
 
+CURVE = """
+const drawing = document.querySelector('[data-chart=first_pass] svg');
+const points = [...pointsOf(drawing.querySelector('[data-label="Criteria hold"]'))];
+"""
+HEIGHTS = CURVE + "return points.map(([x, y]) => valueAt(y, JSON.parse(drawing.dataset.scales).y))"
+
+
 def test_all_that_does_not_follow_is_marked(page, report):
     page.open(report)
     page.into_view("[data-chart=first_pass]")
-    page.wait_for("[data-chart=first_pass].live")
-    model = "Bokeh.documents.map((x) => x.get_model_by_name('first_pass Criteria hold')).find(Boolean)"
-    before = np.array(page.run(f"return Array.from({model}.data.y)"))
+    before = page.run(HEIGHTS)
     page.set("limit2", "10")
-    after = np.array(page.run(f"return Array.from({model}.data.y)"))
-    assert after[1:].mean() < before[1:].mean() - POINTS
+    assert np.mean(page.run(HEIGHTS)[1:]) < np.mean(before[1:]) - POINTS
     unmarked = page.run(
         "return [...document.querySelectorAll('figure, table, dl, .action')]"
         ".filter((x) => !x.closest('.agreed')?.querySelector('.mark')).map((x) => x.innerText.slice(0, 7))"
     )
     assert unmarked == ["Chance ", "Criteri", "By date"] and len(page.texts(".mark")) > 5
     page.undo()
-    assert page.run(f"return Array.from({model}.data.y)") == approx(before)
+    assert page.run(HEIGHTS) == approx(before)
 
 
 @pytest.mark.parametrize(("name", "typed"), [("limit2", ""), ("limit2", "-1"), ("limit2", "2.5"), ("percent", "100")])
@@ -228,25 +232,16 @@ def test_it_works_by_keyboard_and_shows_values_on_hover(page, report):
     ActionChains(page.driver).send_keys(Keys.ARROW_UP * 3, Keys.ENTER).perform()
     assert "--max-open 15" in page.text("#other-command") and "Ready to release" in page.text("#other")
     page.undo()
-    chart = page.into_view("[data-chart=first_pass]")
-    page.wait_for("[data-chart=first_pass].live")
     page.into_view("[data-chart=first_pass]")
-    tips = (
-        "const all = (root) => [...(root?.querySelectorAll('*') ?? [])].flatMap((x) => [x, ...all(x.shadowRoot)]);"
-        "return all(document).filter((x) => x.matches('.bk-tooltip-row-value')).map((x) => x.textContent).join()"
-    )
+    tips = "return document.querySelector('[data-chart=first_pass] .tip').textContent"
     x, y = page.run(
-        "const view = [...Bokeh.index].find((each) => arguments[0].contains(each.el));"
-        "const { x, y } = view.model.document.get_model_by_name('first_pass Criteria hold').data;"
-        "const box = view.el.getBoundingClientRect();"
-        "return [box.x + view.frame.x_scale.compute(x[4]), box.y + view.frame.y_scale.compute(y[4])]",
-        chart,
+        CURVE + "const { x, y } = new DOMPoint(...points[4]).matrixTransform(drawing.getScreenCTM()); return [x, y]"
     )
     pointer = ActionBuilder(page.driver)
     pointer.pointer_action.move_to_location(round(x) - 1, round(y)).move_to_location(round(x), round(y))
     pointer.perform()
     WebDriverWait(page.driver, 20).until(lambda _: page.run(tips))
-    assert "2025-" in page.run(tips)
+    assert re.fullmatch(r"Criteria hold\. \d+ \w+ 2025: [\d.]+", page.run(tips))
 
 
 @pytest.mark.parametrize("scripts", [True, False])

@@ -67,3 +67,14 @@ def test_users_text_stays_text(full, tmp_path, capsys):
     assert "<img" not in full._repr_html_() and "<table" in full._repr_html_()
     write_csv(tmp_path / "table.csv", pd.DataFrame({"file": ["=1+1"], "bias": [-1.0]}))
     assert (tmp_path / "table.csv").read_text() == "file,bias\n'=1+1,-1.0\n"
+
+
+def test_the_share_fixed_by_each_age_is_scipys_kaplan_meier():
+    from scipy import stats
+
+    from bayes_srm.report.assessment_plots import _kaplan_meier
+
+    rng = np.random.default_rng(1)
+    durations, is_open, ages = rng.integers(0, 20, 200).astype(float), rng.random(200) < 0.3, np.arange(0, 22, 0.5)
+    expected = stats.ecdf(stats.CensoredData.right_censored(durations, is_open)).cdf.evaluate(ages)
+    np.testing.assert_allclose(_kaplan_meier(durations, ~is_open, ages), expected)

@@ -94,7 +94,7 @@ class _Running:
             lambda chain_seed: centre + np.random.default_rng(chain_seed).uniform(-reach, reach, size),
             None,
         )
-        options = nutpie.PyNutsSettings.Diag(seed)
+        options = nutpie.PyNutsSettings.LowRank(seed) if settings.low_rank else nutpie.PyNutsSettings.Diag(seed)
         options.num_draws, options.num_tune, options.num_chains = settings.draws, settings.tune, settings.chains
         options.target_accept, options.maxdepth = settings.target_accept, MAX_DEPTH
         no_callback = () if installed_nutpie() == "0.16.8" else (None, 100)

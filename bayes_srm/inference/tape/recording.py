@@ -13,6 +13,7 @@ from bayes_srm.inference.tape.machine import Op
 
 # An array of floats holds known numbers. An array of integers names registers.
 Array = np.ndarray
+_ZERO = -1  # the register of the first constant
 
 
 @dataclass(frozen=True)
@@ -71,10 +72,10 @@ class _Recorder:
     def __init__(self, graph: Graph, data: Mapping[str, ArrayLike]) -> None:
         self._graph, self._data = graph, data
         self._values: dict[int, Array] = {}
-        self._constants: list[Array] = [np.empty(0)]
+        self._constants: list[Array] = [np.zeros(1)]
         self._code: list[Array] = [np.empty((0, 4), np.int32)]
         self._extra: list[int] = []
-        self._last_constant, self._next_register = 0, len(graph.inputs)
+        self._last_constant, self._next_register = _ZERO, len(graph.inputs)
 
     def value(self, position: int) -> Array:
         if position not in self._values:
@@ -88,7 +89,8 @@ class _Recorder:
             return array
         self._constants.append(array.ravel())
         self._last_constant -= array.size
-        return np.arange(self._last_constant, self._last_constant + array.size)[::-1].reshape(array.shape)
+        registers = np.arange(self._last_constant, self._last_constant + array.size)[::-1].reshape(array.shape)
+        return np.where(array == 0, _ZERO, registers)
 
     def finish(self, outputs: Array) -> Tape:
         inputs, constants = len(self._graph.inputs), np.concatenate(self._constants)
@@ -136,8 +138,18 @@ class _Recorder:
         if all(map(_known, operands)):
             columns = np.array(np.broadcast_arrays(operands[0], operands[-1], operands[0]), order="C")
             return machine.fold(int(op), columns.reshape(3, -1)).reshape(columns.shape[1:])
-        registers = [self.registers(operand) for operand in operands]
-        return self._emit(op, registers[0], registers[-1], registers[0])
+        first, last = np.broadcast_arrays(self.registers(operands[0]), self.registers(operands[-1]))
+        result = np.full(first.shape, _ZERO)
+        # Tables of counts are mostly zeros, and those need no instruction.
+        is_needed = np.ones(first.shape, bool)
+        if op == Op.ADD:
+            result = np.where(first == _ZERO, last, first)
+        if op in (Op.ADD, Op.MUL):
+            is_needed = (first != _ZERO) & (last != _ZERO)
+        elif op in (Op.TRUEDIV, Op.LOG1P):
+            is_needed = first != _ZERO
+        result[is_needed] = self._emit(op, first[is_needed], last[is_needed], first[is_needed])
+        return result
 
     def switch(self, condition: Array, yes: Array, no: Array) -> Array:
         if _known(condition):

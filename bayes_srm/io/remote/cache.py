@@ -4,11 +4,13 @@ import hashlib
 import json
 import os
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from bayes_srm.domain.releases import Plan, Release, with_plans_of
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.credentials import Token
 from bayes_srm.io.remote.events import Change
@@ -40,7 +42,7 @@ class Cache:
     def read(self) -> "Cache":
         """What its file holds, or nothing if that cannot be used."""
         try:
-            if hasattr(os, "getuid") and self.path.stat().st_uid != os.getuid():  # another user could have written it
+            if not _is_ours(self.path):
                 return self
             rows, changes, *times = json.loads(self.path.read_bytes())
             kept = {key: [Change(*each) for each in own] for key, own in dict(changes).items()}
@@ -54,15 +56,44 @@ class Cache:
         self.rows = rows
 
     def write(self) -> None:
-        folder = self.path.parent
         times = [each and each.isoformat() for each in (self.all_fetched, self.updates_fetched)]
         with suppress(OSError, InputError):  # a full disk costs only speed
-            folder.mkdir(mode=0o700, exist_ok=True)
-            folder.chmod(0o700)
-            with replacing(self.path) as scratch:
-                scratch.touch(mode=0o600)
-                with scratch.open("w") as file:
-                    json.dump([self.rows, self.changes, *times], file)
-            for other in folder.iterdir():
+            _write_privately(self.path, [self.rows, self.changes, *times])
+            for other in self.path.parent.iterdir():
                 if time.time() - other.stat().st_mtime > FORGET_AFTER.total_seconds():
                     other.unlink()
+
+
+def with_earlier_plans(releases: Sequence[Release], address: str, today: date) -> tuple[Release, ...]:
+    """Add the due dates that earlier downloads saw, and keep today's for the next.
+
+    The tracker cannot give them again, so they outlast `refresh`, another token and a long pause.
+    """
+    path = cache_folder() / "plans" / f"{hashlib.sha256(address.encode()).hexdigest()[:32]}.json"
+    seen: list[Release] = []
+    with suppress(OSError, ValueError, TypeError):
+        if _is_ours(path):
+            for name, plans in dict(json.loads(path.read_bytes())).items():
+                seen.append(Release(name, tuple(Plan(*map(date.fromisoformat, plan)) for plan in plans)))
+    dated = [each.with_plans([Plan(each.planned, today)]) if each.planned else each for each in releases]
+    # Where a due date has been taken away, no plan stands.
+    standing = {each.name for each in releases if each.planned or each.shipped}
+    merged = with_plans_of(dated, [each for each in seen if each.name in standing])
+    kept = {each.name: each.plans for each in seen} | {each.name: each.plans for each in merged if each.plans}
+    with suppress(OSError, InputError):
+        _write_privately(path, {name: [plan for plan in plans if plan.planned_on] for name, plans in kept.items()})
+    return merged
+
+
+def _is_ours(path: Path) -> bool:
+    """Say whether no other user could have written the file."""
+    return not hasattr(os, "getuid") or path.stat().st_uid == os.getuid()
+
+
+def _write_privately(path: Path, contents: object) -> None:
+    path.parent.mkdir(mode=0o700, exist_ok=True)
+    path.parent.chmod(0o700)
+    with replacing(path) as scratch:
+        scratch.touch(mode=0o600)
+        with scratch.open("w") as file:
+            json.dump(contents, file, default=str)

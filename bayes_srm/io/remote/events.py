@@ -1,8 +1,10 @@
 """A tracker's own words for changes and releases, in the one form that the reader takes."""
 
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import NamedTuple
+
+from bayes_srm.domain.releases import Plan, Release
 
 
 class Change(NamedTuple):
@@ -10,14 +12,6 @@ class Change(NamedTuple):
     field: str  # a column of the issue's row
     before: str
     after: str
-
-
-class ListedRelease(NamedTuple):
-    """A tracker keeps only the latest due date, so one that has shipped has no `planned` date to learn slips from."""
-
-    name: str
-    date: str | None
-    planned: str | None
 
 
 class Event(NamedTuple):
@@ -28,9 +22,14 @@ class Event(NamedTuple):
     is_added: bool
 
 
-def listed_release(name: str, shipped: str | None, due: str | None) -> ListedRelease:
-    """Of a due date only the day means anything."""
-    return ListedRelease(name, shipped[:10], None) if shipped else ListedRelease(name, None, due[:10] if due else None)
+def listed_release(name: str, shipped: str | None, due: str | None) -> Release:
+    """Make a release of a tracker's own dates, of which only the day means anything.
+
+    A tracker keeps only the last due date, so that of a release which has shipped is no record of a plan.
+    """
+    if shipped:
+        return Release(name, shipped=date.fromisoformat(shipped[:10]))
+    return Release(name, (Plan(date.fromisoformat(due[:10])),) if due else ())
 
 
 def moment(text: str) -> datetime:

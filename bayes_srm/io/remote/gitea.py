@@ -7,9 +7,10 @@ from itertools import count
 from typing import Any
 from urllib.parse import SplitResult
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Reply
 from bayes_srm.io.remote.credentials import Token, path_named
-from bayes_srm.io.remote.events import Change, Event, ListedRelease, changes_of_state, changes_to_a_list, listed_release
+from bayes_srm.io.remote.events import Change, Event, changes_of_state, changes_to_a_list, listed_release
 from bayes_srm.io.remote.tracker import (
     PAGE_SIZE,
     Issue,
@@ -87,7 +88,7 @@ class Gitea(Tracker):
             "assignees": names_of(issue.get("assignees"), "login"),
         } | ({"pull_request": True} if issue.get("pull_request") else {})
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         replies = self._numbered_pages(client, "milestones", {"state": "all"})
         return [
             listed_release(

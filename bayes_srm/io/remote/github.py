@@ -8,12 +8,12 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import SplitResult
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Token, from_environment, from_netrc, hosts_named, origin_of
 from bayes_srm.io.remote.events import (
     Change,
     Event,
-    ListedRelease,
     changes_of_state,
     changes_to_a_list,
     changes_to_a_value,
@@ -106,7 +106,7 @@ class GitHub(Tracker):
         ):
             yield reply.body
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         return [
             listed_release(
                 each["title"], each.get("closed_at") if each["state"] == "closed" else None, each.get("due_on")

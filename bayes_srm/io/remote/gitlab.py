@@ -5,12 +5,12 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Token, path_named
 from bayes_srm.io.remote.events import (
     Change,
     Event,
-    ListedRelease,
     changes_of_state,
     changes_to_a_list,
     changes_to_a_value,
@@ -102,7 +102,7 @@ class GitLab(Tracker):
         replies = client.linked_pages(url, {"per_page": PAGE_SIZE, **query}, stays_here=True)
         return [each for reply in replies for each in reply.body]
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         """A milestone has no closing time. Its due date stands for that, unless it was last changed before then."""
         found = []
         related = dict.fromkeys(("include_ancestors", "include_descendants")[: 1 + self._is_group], "true")

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 from bayes_srm.cells.date_text import EPOCH, to_datetime
 from bayes_srm.domain.durations import DURATION, parse_duration, unit_typed
-from bayes_srm.domain.releases import MOST_RELEASES
+from bayes_srm.domain.releases import MOST_RELEASES, Release
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.remote.cache import Cache
 from bayes_srm.io.remote.client import Client
-from bayes_srm.io.remote.events import ListedRelease, moment
+from bayes_srm.io.remote.events import moment
 from bayes_srm.io.remote.tracker import Row, Tracker
 from bayes_srm.io.window import moment_of
 
@@ -33,14 +33,14 @@ class Need(NamedTuple):
     def __bool__(self) -> bool:
         return self.endgame or self.as_of is not None
 
-    def since(self, releases: Sequence[ListedRelease], now: datetime) -> datetime | None:
+    def since(self, releases: Sequence[Release], now: datetime) -> datetime | None:
         """None for the whole history."""
         if self.as_of == datetime.min:
             return None
         then = self.as_of.replace(tzinfo=UTC) if self.as_of else now
         if not self.endgame:
             return then
-        shipped = sorted(moment(each.date) for each in releases if each.date and moment(each.date) <= then)
+        shipped = sorted(moment(str(each.shipped)) for each in releases if each.as_of(then.date()).shipped)
         if not shipped:
             return then - WITHOUT_RELEASES
         return min(shipped[-MOST_RELEASES - 1], then - WITHOUT_RELEASES) if len(shipped) > MOST_RELEASES else None

@@ -11,10 +11,11 @@ from itertools import chain
 from typing import Any
 from urllib.parse import SplitResult, parse_qsl, urlencode, urlsplit
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Token, first_set
-from bayes_srm.io.remote.events import Change, ListedRelease, listed_release, moment
+from bayes_srm.io.remote.events import Change, listed_release, moment
 from bayes_srm.io.remote.tracker import PAGE_SIZE, Issue, Page, Row, Tracker, merged, name_of, names_of
 from bayes_srm.io.tables.changelogs import jira_changes
 
@@ -220,7 +221,7 @@ class Jira(Tracker):
             "Link": f"{self._site}/browse/{issue['key']}",
         }
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         """One that is released but has no date is left out, or it would seem to be still to come."""
         found = []
         for project, _ in Counter(key.rpartition("-")[0] for key in keys).most_common(MOST_PROJECTS)[::-1]:

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from urllib.parse import SplitResult
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Token
-from bayes_srm.io.remote.events import Change, ListedRelease, listed_release
+from bayes_srm.io.remote.events import Change, listed_release
 from bayes_srm.io.remote.tracker import PAGE_SIZE, Issue, Page, Row, Tracker, has_filter, merged, name_of, utc_text
 
 _NAMED = ("tracker", "status", "priority", "category", "fixed_version", "assigned_to", "project")
@@ -83,7 +84,7 @@ class Redmine(Tracker):
                 custom[field["name"]].append(field.get("value"))
         return row | {name: merged(values) for name, values in custom.items()}
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         """A version has one date, which stands for its shipping once it is closed."""
         found = []
         for each in client.get(f"{self.address}/versions.json").body["versions"]:

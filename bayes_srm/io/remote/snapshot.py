@@ -4,16 +4,16 @@ Its releases and its history come too, where the server gives them. Without thos
 """
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.addresses import tracker_at
-from bayes_srm.io.remote.cache import Cache
+from bayes_srm.io.remote.cache import Cache, with_earlier_plans
 from bayes_srm.io.remote.client import Client
-from bayes_srm.io.remote.events import ListedRelease
 from bayes_srm.io.remote.history import Need, update_changes
 from bayes_srm.io.remote.listing import update_rows
 from bayes_srm.io.remote.tracker import Tracker, utc_text
@@ -81,12 +81,13 @@ def _as_its_api(tracker: Tracker, client: Client) -> Iterator[None]:
 def _releases_and_history(cache: Cache, tracker: Tracker, client: Client, need: Need, now: datetime) -> dict[str, Any]:
     """The fields of a snapshot that are about those."""
     found: dict[str, Any] = {"notices": []}
-    releases: list[ListedRelease] = []
+    releases: Sequence[Release] = []
     try:
         with _as_its_api(tracker, client):
             # The projects of a group may each have a release of one name.
             releases = list({each.name: each for each in tracker.releases(client, list(cache.rows))}.values())
-        found["releases"] = [each._asdict() for each in releases]
+        releases = with_earlier_plans(releases, tracker.address, now.date())
+        found["releases"] = list(map(_described, releases))
     except InputError as error:
         found["notices"] += [f"The releases could not be fetched. {error}"] if need.endgame else []
     if not need:
@@ -100,3 +101,14 @@ def _releases_and_history(cache: Cache, tracker: Tracker, client: Client, need: 
         kept = f" That of {len(cache.changes):,} issues is kept for the next run." if cache.changes else ""
         found["notices"].append(f"The history could not be fetched, so this goes on without it. {error}{kept}")
     return found
+
+
+def _described(release: Release) -> dict[str, Any]:
+    due = next((plan.day for plan in release.plans if plan.planned_on is None), None)
+    plans = [{"planned": str(day), "planned_on": str(stood)} for day, stood in release.plans if stood]
+    return {
+        "name": release.name,
+        "date": release.shipped and str(release.shipped),
+        "planned": due and str(due),
+        "plans": plans,
+    }

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, ClassVar, NamedTuple
 from urllib.parse import SplitResult, parse_qsl
 
+from bayes_srm.domain.releases import Release
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.client import Client, Refused, Reply
 from bayes_srm.io.remote.credentials import (
@@ -17,7 +18,7 @@ from bayes_srm.io.remote.credentials import (
     hosts_named,
     origin_of,
 )
-from bayes_srm.io.remote.events import Change, ListedRelease
+from bayes_srm.io.remote.events import Change
 
 Issue = dict[str, Any]  # as the API gives it
 Row = dict[str, Any]
@@ -75,7 +76,7 @@ class Tracker(ABC):
         return None
 
     @abstractmethod
-    def releases(self, client: Client, keys: Sequence[str]) -> list[ListedRelease]:
+    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
         """Of the projects to which the issues of these `keys` belong."""
 
     def changes(self, client: Client, wanted: Mapping[str, Row], issues: int) -> Iterator[tuple[str, list[Change]]]:

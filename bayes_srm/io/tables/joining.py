@@ -37,7 +37,7 @@ def joined(tables: list[Table]) -> Table:
         since = max((each.since for each in histories if each.since is not None), default=None)
         whole.history = OwnHistory([row for each in histories for row in each.rows], since)
     if any(table.releases for table in tables):
-        whole.releases = list({row[0]: row for table in tables for row in table.releases or ()}.values())
+        whole.releases = [row for table in tables for row in table.releases or ()]
     for table, start in zip(tables, starts, strict=False):
         whole.parts.append((table.source, start))
         whole.preamble += table.preamble

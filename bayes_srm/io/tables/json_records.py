@@ -75,7 +75,10 @@ def read_json(text: str, source: str) -> Table:
 
 def _add_history_and_releases(table: Table, histories: Histories, snapshots: list[dict[str, Any]]) -> None:
     listed = {each["name"]: each for snapshot in snapshots for each in snapshot.get("releases", ())}
-    table.releases = [[cell_text(x[name]) for name in ("name", "date", "planned")] for x in listed.values()] or None
+    plans = [*listed.values(), *(release | plan for release in listed.values() for plan in release.get("plans", ()))]
+    table.releases = [
+        [cell_text(x.get(name)) for name in ("name", "date", "planned", "planned_on")] for x in plans
+    ] or None
     if snapshots and all("history_since" in snapshot for snapshot in snapshots):
         times = [datetime.fromisoformat(x["history_since"]).timestamp() for x in snapshots if x["history_since"]]
         table.history = OwnHistory(histories.rows(), max(times, default=None))

@@ -1,14 +1,16 @@
 """`changes`: a tracker's history, with a row for each change to a cell."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from bayes_srm.cells.date_text import DAY, to_datetime
 from bayes_srm.cells.dates import read_dates
 from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import header_key, some_of
-from bayes_srm.domain.releases import FOUND_IN, TARGETED_AT, version_columns
+from bayes_srm.domain.releases import FOUND_IN, TARGETED_AT, Release, version_columns
 from bayes_srm.errors import InputError
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.roles import Roles
@@ -41,7 +43,7 @@ class Changes(NamedTuple):
     before: np.ndarray
     after: np.ndarray
     is_own: bool  # it came from the tracker with the issues, and so is as new as they are
-    since: float | None  # where only the later changes were fetched
+    since: float | None  # where only the later changes are known
 
 
 def read_changes(bugs: Table, roles: Roles, options: ReadOptions) -> Changes | None:
@@ -72,6 +74,19 @@ def read_changes(bugs: Table, roles: Roles, options: ReadOptions) -> Changes | N
     keys, before, after = (cells[name][order] for name in ("key", "from", "to"))
     since = own.since if own else None
     return Changes(table.source, keys, times[order], columns[order], before, after, own is not None, since)
+
+
+def known_since(changes: Changes, releases: Sequence[Release], first_bug: float) -> float | None:
+    """Give the time from which the history is known, or None if it is whole.
+
+    A tracker says so itself. A file is taken to start late if a release shipped before the day of its first change.
+    """
+    if changes.is_own or not changes.times.size:
+        return changes.since
+    first_change = changes.times[0] // DAY * DAY
+    days = to_datetime(first_bug).date(), to_datetime(first_change).date()
+    has_missed_one = any(release.shipped and days[0] < release.shipped < days[1] for release in releases)
+    return float(first_change) if has_missed_one else None
 
 
 def _column_of(field: str, bugs: Table, roles: Roles) -> int:

@@ -12,7 +12,7 @@ from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import some_of
 from bayes_srm.domain.bugs import Bugs, Disposition, Period
 from bayes_srm.domain.matching import Match
-from bayes_srm.domain.releases import Release
+from bayes_srm.domain.releases import InRelease
 from bayes_srm.io.filters import Filters, apply_filters, meeting
 from bayes_srm.io.options import TRACKER_ROLES, ReadOptions
 from bayes_srm.io.roles import Roles
@@ -20,12 +20,12 @@ from bayes_srm.io.tables.joining import check_joins
 from bayes_srm.io.tables.paging import REPEATS, check_whole, tell_of_fetches
 from bayes_srm.io.timeline import Timeline
 from bayes_srm.io.trackers.by_values import recognise_by_values
-from bayes_srm.io.trackers.changes import read_changes
+from bayes_srm.io.trackers.changes import known_since, read_changes
 from bayes_srm.io.trackers.closing import Issues, closing_times, read_times
 from bayes_srm.io.trackers.describing import descriptions, last_change_times
 from bayes_srm.io.trackers.earlier_states import with_history
 from bayes_srm.io.trackers.legend import classed_values, tell_unknown_resolutions
-from bayes_srm.io.trackers.release_list import read_releases
+from bayes_srm.io.trackers.release_list import read_releases, tell_of_early_dates
 from bayes_srm.io.trackers.releases import with_release
 from bayes_srm.io.trackers.repeats import dismiss_repeats
 from bayes_srm.io.trackers.selection import check_selection, fate_columns
@@ -68,7 +68,7 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     filters = apply_filters(table, options.where)
     if options.release:
         listed = tuple(each.name for each in releases or ())
-        filters = with_release(filters, Release.parse(options.release, listed), table, fates == OPEN)
+        filters = with_release(filters, InRelease.parse(options.release, listed), table, fates == OPEN)
     chosen = meeting(filters, table)
     triage = _triage(table, roles, options, issues, fates, filters)
     kept = _kept_rows(triage, chosen)
@@ -85,7 +85,9 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     tell_unknown_resolutions(table.select(kept), roles, fates[kept])
     bugs = _table_of_bugs(triage, filters, opened, closing_times(table, roles, issues, kept, dated), dated)
     check_selection(table, roles, bugs, fates, dated)
+    tell_of_early_dates(releases or (), bugs, table)
     if changes:
+        changes = changes._replace(since=known_since(changes, releases or (), opened.min()))
         bugs = with_history(bugs, changes, table, roles, options)
     zero = opened[kept].min() if dated else 0.0
     scale = DAY if dated else 1.0

@@ -13,14 +13,14 @@ from bayes_srm.domain.calendar import Calendar
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match, all_of
 from bayes_srm.domain.onset import find_onset
-from bayes_srm.domain.releases import Release
+from bayes_srm.domain.releases import InRelease
 from bayes_srm.domain.spelling import canonical
 from bayes_srm.io.filters import Filters, meeting
 
 FEWEST_BUGS = 5  # of an earlier release
 
 
-def with_release(filters: Filters, release: Release, table: Table, is_open: np.ndarray) -> Filters:
+def with_release(filters: Filters, release: InRelease, table: Table, is_open: np.ndarray) -> Filters:
     match = release.as_filter(table, is_open)
     candidates = meeting(filters, table)
     if not (match == Match.YES).any():

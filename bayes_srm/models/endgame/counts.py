@@ -1,31 +1,31 @@
 """The endgame's life tables: events and exposure by the time left until a release ships, and by kind of bug."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.models.endgame.spells import Outcome, ShippedRelease, Spells
+from bayes_srm.domain.calendar import Clock
+from bayes_srm.domain.log import FailureLog
+from bayes_srm.models.endgame.spells import Entry, EventHistory, Outcome, Spells, shipping_time
 
 DAYS_A_WEEK = 7.0
-# In days from the moment of shipping, where each band but the last ends. They halve as the date nears, and the last
-# two days have one of their own, because teams sweep bugs out in bulk then.
-BAND_ENDS = np.array([-224.0, -112, -56, -28, -14, -7, -2, 0, 7, 28])
+# In days from the moment of shipping, where each band but the last ends. They halve as the date nears.
+BAND_ENDS = np.array([-224.0, -112, -56, -28, -14, -7, 0, 7, 28])
 TIME_BANDS = BAND_ENDS.size + 1
+LAST_BAND = int(np.searchsorted(BAND_ENDS, 0))  # before shipping
 # Earlier releases are followed from two years before they shipped until half a year after.
 BAND_EDGES = np.array([-728.0, *BAND_ENDS, 182])
-# The bands of the last four weeks, and those after, are the late stage. Releases may be alike in one stage only.
-STAGES = ("early", "late")
-STAGE_OF_BAND = (BAND_EDGES[1:] > -28).astype(int)
+SWEEP_DAYS = 2.0  # the bugs that leave in the last so many days are taken to leave as the release ships
 AGE_ENDS = np.array([2.0, 14.0, 91.0])  # in days, of each class of a bug's age but the last
 AGES = AGE_ENDS.size + 1
 REFERENCE_AGE = 2  # the class of most bugs in a backlog, with which the others are compared
 CAUSES = ("closed", "deferred")
 USUAL_ARRIVALS = 112.0  # a release's own rate of arrivals is that of its last so many days
+RECENT_WEEKS = 12  # of this release, which are evidence of its date and of its frailty
 
 
 class Counts(NamedTuple):
-    """The first axes are the periods. Exposure is in weeks."""
+    """Events in consecutive periods, which are the first axis. Exposure is in weeks of full capacity."""
 
     exits: np.ndarray  # then stratum, age class and cause
     exposure: np.ndarray  # then stratum and age class
@@ -33,47 +33,97 @@ class Counts(NamedTuple):
     weeks: np.ndarray  # in which bugs could arrive
 
 
-def count_events(spells: Spells, edges: np.ndarray, strata: int, end: float) -> Counts:
-    """In the periods between the ascending `edges`, as far as they lie before the `end` of the observation."""
+def clock_of(log: FailureLog) -> Clock:
+    """Give the clock of a team's work. A log in working days has its days off taken out already."""
+    return Clock(has_year_end=log.working is None)
+
+
+def count_events(events: EventHistory, spells: Spells, edges: np.ndarray) -> Counts:
+    """Count the events between the ascending `edges`, as far as the observation and the history reach."""
+    log = events.log
+    strata = len(events.features)
+    edges = edges.clip(events.known_since, log.end)
     periods = edges.size - 1
+
+    def weeks_by(times: np.ndarray) -> np.ndarray:
+        return clock_of(log).elapsed(log.origin, times) / DAYS_A_WEEK
+
     exposure = np.zeros((periods, strata, AGES))
-    age_edges = spells.opened + np.array([-np.inf, *AGE_ENDS, np.inf])[:, None]
+    age_edges = spells.age_zero + np.array([-np.inf, *AGE_ENDS, np.inf])[:, None]
+    period_edges = weeks_by(edges)[:, None]
     for age in range(AGES):
-        entered = np.maximum(spells.entered, age_edges[age])
-        left = np.minimum(spells.left, age_edges[age + 1])
-        overlap = (np.minimum(left, edges[1:, None]) - np.maximum(entered, edges[:-1, None])).clip(0)
-        exposure[..., age] = overlap @ (spells.stratum[:, None] == np.arange(strata)) / DAYS_A_WEEK
+        entered = weeks_by(np.maximum(spells.entered, age_edges[age]))
+        left = weeks_by(np.minimum(spells.left, age_edges[age + 1]))
+        overlap = (np.minimum(left, period_edges[1:]) - np.maximum(entered, period_edges[:-1])).clip(0)
+        exposure[..., age] = overlap @ (spells.stratum[:, None] == np.arange(strata))
+
     period = np.searchsorted(edges, spells.left) - 1
-    # One that was closed as it was reported never was in anybody's backlog.
     was_open = spells.left > spells.entered
     ended = (spells.outcome != Outcome.CENSORED) & (period >= 0) & (period < periods) & was_open
-    ages = np.searchsorted(AGE_ENDS, spells.left - spells.opened)
+    ages = np.searchsorted(AGE_ENDS, spells.left - spells.age_zero)
     exits = np.zeros((*exposure.shape, len(CAUSES)))
     np.add.at(exits, (period[ended], spells.stratum[ended], ages[ended], spells.outcome[ended]), 1)
-    arrivals = np.histogram(spells.entered[spells.is_arrival & was_open], edges)[0].astype(float)
-    weeks = np.diff(edges.clip(spells.entered.min(initial=end), end)) / DAYS_A_WEEK
+
+    arrived = np.sort(spells.entered[spells.entry != Entry.CARRIED])
+    arrivals = np.diff(np.searchsorted(arrived, edges, "right")).astype(float)
+    weeks = np.diff(weeks_by(edges.clip(spells.entered.min(initial=log.end))))
     return Counts(exits, exposure, arrivals, weeks)
 
 
-class ReleaseCounts(NamedTuple):
-    """Of the earlier releases. The first axes are release and band."""
+def count_sweep(events: EventHistory, spells: Spells, shipped: float) -> np.ndarray:
+    """Count, by stratum, the bugs that were closed in a release's last days, those deferred, and those left open."""
+    counts = np.zeros((len(events.features), len(Outcome)))
+    start = max(shipped - SWEEP_DAYS, events.known_since)
+    if start >= shipped:
+        return counts
+    was_open = (spells.left > spells.entered) & (spells.left > start) & (spells.entered <= shipped)
+    stays = (spells.left > shipped) | ((spells.outcome == Outcome.CENSORED) & (spells.left >= events.log.end))
+    is_counted = was_open & (stays | (spells.outcome != Outcome.CENSORED))
+    outcome = np.where(stays, Outcome.CENSORED, spells.outcome)
+    np.add.at(counts, (spells.stratum[is_counted], outcome[is_counted]), 1)
+    return counts
 
+
+class LifeTables(NamedTuple):
+    """All the counts that the endgame model is fitted to."""
+
+    # Of the earlier releases. The first axes are release and band.
     exits: np.ndarray
     exposure: np.ndarray
     arrivals: np.ndarray
     usual_arrivals: np.ndarray  # those that the release's own mean rate would have brought
+    sweeps: np.ndarray  # by release, stratum and outcome
+    # Of this release. The first axis is the week, and the latest comes last.
+    recent_exits: np.ndarray
+    recent_exposure: np.ndarray
 
     @classmethod
-    def of(cls, releases: Sequence[ShippedRelease], strata: int, end: float) -> "ReleaseCounts":
-        """Without a release, there is one row of zeros."""
-        shape = max(len(releases), 1), TIME_BANDS
-        table = cls(*map(np.zeros, ((*shape, strata, AGES, len(CAUSES)), (*shape, strata, AGES), shape, shape)))
-        is_late = (BAND_EDGES[:-1] >= -USUAL_ARRIVALS) & (BAND_EDGES[1:] <= 0)
-        for row, release in enumerate(releases):
-            counts = count_events(release.spells, release.time + BAND_EDGES, strata, end)
-            table.exits[row] = counts.exits
-            table.exposure[row] = counts.exposure
-            if counts.arrivals[is_late].any():
-                table.arrivals[row] = counts.arrivals
-                table.usual_arrivals[row] = counts.weeks * counts.arrivals[is_late].sum() / counts.weeks[is_late].sum()
-        return table
+    def of(cls, events: EventHistory) -> "LifeTables":
+        """Count a log's events. Without an earlier release, those tables have one row of zeros."""
+        strata = len(events.features)
+        releases = max(len(events.earlier), 1)
+        shape = releases, TIME_BANDS
+        recent = count_events(events, events.current, events.log.end + DAYS_A_WEEK * np.arange(-RECENT_WEEKS, 1))
+        tables = cls(
+            exits=np.zeros((*shape, strata, AGES, len(CAUSES))),
+            exposure=np.zeros((*shape, strata, AGES)),
+            arrivals=np.zeros(shape),
+            usual_arrivals=np.zeros(shape),
+            sweeps=np.zeros((releases, strata, len(Outcome))),
+            recent_exits=recent.exits,
+            recent_exposure=recent.exposure,
+        )
+        is_usual = (BAND_EDGES[:-1] >= -USUAL_ARRIVALS) & (BAND_EDGES[1:] <= 0)
+        sweep = LAST_BAND + 1
+        for row, (release, spells) in enumerate(events.earlier.items()):
+            shipped = shipping_time(release, events.log)
+            counts = count_events(events, spells, shipped + np.insert(BAND_EDGES, sweep, -SWEEP_DAYS))
+            tables.exits[row] = np.delete(counts.exits, sweep, axis=0)
+            tables.exposure[row] = np.delete(counts.exposure, sweep, axis=0)
+            tables.sweeps[row] = count_sweep(events, spells, shipped)
+            arrivals = np.delete(counts.arrivals, sweep)
+            weeks = np.delete(counts.weeks, sweep)
+            if arrivals[is_usual].any():
+                tables.arrivals[row] = arrivals
+                tables.usual_arrivals[row] = weeks * arrivals[is_usual].sum() / weeks[is_usual].sum()
+        return tables

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_srm.domain.calendar import YEAR_END_CAPACITY, Clock
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.inference.maths import Maths, Named, Operand, Tensor
 from bayes_srm.inference.priors import lognormal
@@ -22,7 +23,6 @@ from bayes_srm.inference.state_space import State
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.nhpp.observation import DiscountedGammaPoisson
-from bayes_srm.models.nhpp.year_end import LULL_ACTIVITY, YearEnd
 
 # Chosen by hand. A faster change looks like overdispersion, and more bins would overflow the running sums of
 # `state_space`.
@@ -53,14 +53,18 @@ class CalendarGammaPoisson(DiscountedGammaPoisson):
     def structure(self) -> object:
         return "calendar drift", self.day
 
+    @property
+    def clock(self) -> Clock:
+        return Clock(has_year_end=self.origin is not None)
+
     def binned(self, log: FailureLog) -> FailureLog:
         return log.regrouped(bin_ends(log))
 
     def log_activity(self, edges: np.ndarray) -> np.ndarray:
         if self.origin is None:
             return super().log_activity(edges)
-        active_share = np.diff(YearEnd(self.origin).active(edges)) / np.diff(edges)
-        return np.log(active_share.clip(LULL_ACTIVITY, 1))
+        capacity = np.diff(self.clock.elapsed(self.origin, edges)) / np.diff(edges)
+        return np.log(capacity.clip(YEAR_END_CAPACITY, 1))
 
     def discount_times(self, p: Named) -> Sequence[Operand]:
         return [p.memory + MIN_DISCOUNT_DAYS * self.day / p.observed_period] * 2

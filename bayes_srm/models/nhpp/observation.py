@@ -26,6 +26,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bayes_srm.domain.calendar import Clock
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.inference.maths import NUMERIC, Maths, Named, Operand, Tensor
@@ -52,6 +53,11 @@ class PoissonObservation(StateSpaceModel[Counts]):
     def structure(self) -> object:
         """All that a graph depends on."""
         return self.name
+
+    @property
+    def clock(self) -> Clock:
+        """The clock on which the model counts testing."""
+        return Clock()
 
     def log_activity(self, edges: np.ndarray) -> np.ndarray:
         """What the calendar adds to the exposure between `edges`, which are in the log's unit."""

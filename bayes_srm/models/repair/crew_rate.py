@@ -53,14 +53,13 @@ class CrewRate:
         steady = PoissonObservation().log_likelihood(NUMERIC, self._series, Named()).sum()
         return float(expit(steady - self.posterior.log_evidence))
 
-    def speeds(self, edges: np.ndarray, count: int, with_bursts: bool, rng: np.random.Generator) -> np.ndarray:
-        """A row for each draw, over the steps between `edges`."""
+    def speeds(self, edges: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Draw a row of speeds over the steps between `edges`. Bursts are already in the gaps between fixes."""
         p = self.posterior.columns(count, rng)
         widths = np.diff(edges) / self.observed_period
         steady = np.tile(max(self.expected[-4:].mean(), self.expected.mean() / 10) * COUNT_BINS * widths, (count, 1))
         steps = DRIFT.simulate(DRIFT.state_after(self._series, p), np.log(steady), widths, p, rng)
-        drifting = np.hstack([step.latent_mean if with_bursts else DRIFT.level(step.state, p, rng) for step in steps])
-        drifting = drifting / steady if with_bursts else drifting
+        drifting = np.hstack([DRIFT.level(step.state, p, rng) for step in steps])
         return np.where(rng.random((count, 1)) < self.constant_rate_probability, 1.0, drifting)
 
 

@@ -10,7 +10,7 @@ from bayes_srm.cells.words import header_key
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.domain.priorities import is_level
-from bayes_srm.domain.releases import Release
+from bayes_srm.domain.releases import InRelease
 
 # The standard deviations of the effects' priors. Blockers are often fixed three times as fast as the rest, but one
 # version is much like the next. Each of those two did best on Hadoop, of three tried. The last was chosen by hand.
@@ -52,7 +52,7 @@ def repair_effects(log: FailureLog, of_limits: Iterable[Condition]) -> Effects |
 
 
 def _prior_scale(condition: Condition) -> float:
-    if isinstance(condition, Release):
+    if isinstance(condition, InRelease):
         return RELEASE_SCALE
     is_priority = re.search("priorit|severit", header_key(condition.header)) or all(map(is_level, condition.values))
     return PRIORITY_SCALE if is_priority else EFFECT_SCALE

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics
-from bayes_srm.inference.nuts import Posterior
 from bayes_srm.models.repair.approximation import as_phase_type
 from bayes_srm.models.repair.crew_rate import CrewRate, fit_crew_rate
 from bayes_srm.models.repair.crews import CrewCount, check_size
@@ -46,24 +45,12 @@ NEVER = 1e12  # in observed periods
 REPAIR_DRAWS = 1200  # the survival curve mixes well, and each draw is dear
 
 
-class VaryingStart(Protocol):
-    """A start vector that changes with time. Only results saved in format 1 have one."""
-
-    @property
-    def posterior(self) -> Posterior: ...
-
-    def shares(self, edges: np.ndarray, speeds: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
-
-    def starts(self, repair: PhaseBatch, shares: np.ndarray) -> np.ndarray: ...
-
-
 @dataclass(frozen=True, eq=False)
 class Repair:
     crews: CrewCount
     ages: np.ndarray
     times: DurationFit | DurationDraws | PhaseType  # fitted, or stated by the user
     varying_rate: CrewRate | WeeklyRate | None = None
-    lingering: VaryingStart | None = None
     warnings: tuple[str, ...] = ()
     is_stalled: bool = False  # no fix has been seen, so open bugs are taken to stay open
     features: np.ndarray | None = None  # of the hierarchical model: a row for each id
@@ -72,7 +59,7 @@ class Repair:
     @property
     def diagnostics(self) -> dict[str, Diagnostics]:
         fitted_times = self.times if isinstance(self.times, DurationFit) else None
-        fits = {"repair time": fitted_times, "pace of fixing": self.varying_rate, "share that lingers": self.lingering}
+        fits = {"repair time": fitted_times, "pace of fixing": self.varying_rate}
         found = {name: fit.posterior.diagnostics for name, fit in fits.items() if fit is not None}
         given = self.times.diagnostics if isinstance(self.times, DurationDraws) else None
         return found | ({"repair time": given} if given else {})
@@ -111,19 +98,21 @@ def stalled_repair(log: FailureLog) -> Repair:
     )
 
 
-def by_point_estimate(repair: Repair, log: FailureLog) -> Repair:
-    """With the MLE of an exponential repair time, at a steady rate. Of a user's draws, the middle one."""
-    if isinstance(repair.times, PhaseType):
+def by_point_estimate(repair: Repair | None, log: FailureLog) -> Repair:
+    """Give the MLE of an exponential repair time, at a steady rate. Of a user's draws, give the middle one."""
+    if repair and isinstance(repair.times, PhaseType):
         return repair
-    if isinstance(repair.times, DurationDraws):
+    if repair and isinstance(repair.times, DurationDraws):
         batch = repair.times.batch
         return replace(repair, times=batch.distribution(int(np.argsort(batch.means)[len(batch) // 2])))
+    crews = repair.crews if repair else None
     history = RepairHistory.of(log)
-    durations, censored = history.repair_times(repair.crews)
+    durations, censored = history.repair_times(crews)
     if censored.all() or not durations.any():  # its repair times were all learnt from other bugs
         return stalled_repair(log)
-    mean = mean_duration(durations if repair.crews else durations - history.entry_ages, censored)
-    return replace(repair, times=PhaseType.erlang(1, 1 / mean), varying_rate=None, lingering=None)
+    mean = mean_duration(durations if crews else durations - history.entry_ages, censored)
+    stop_and_fix = bool(repair and repair.stop_and_fix)
+    return Repair(crews, history.ages(crews), PhaseType.erlang(1, 1 / mean), stop_and_fix=stop_and_fix)
 
 
 def chain_duration_model(gaps: np.ndarray, censored: np.ndarray, most_phases: int = 3) -> DurationModel:

@@ -49,11 +49,12 @@
   const plannedDay = (settings) => settings.planned ? given.days[settings.planned] : null;
 
   function headline(settings, paths, gate) {
-    if (gate.result === "untrusted" && gate.doubts.some(({ code }) => code === "too-close")) return headlines["too close"];
-    if (gate.isMet) return headlines[gate.result];
-    if (!plannedDay(settings)) return headlines.fail;
+    if (gate.result === "untrusted" && gate.doubts.some(({ code }) => code === "too-close")) return headlines.too_close;
+    if (gate.isMet) return headlines[gate.result === "pass" ? "ready" : "seems_ready"];
+    if (!plannedDay(settings)) return headlines.not_ready;
     const chance = paths.met[settings.planned];
-    const course = chance >= settings.percent / 100 ? "on course" : chance >= 0.5 ? "at risk" : "unlikely";
+    const onCourse = gate.doubts.length ? "seems_on_course" : "on_course";
+    const course = chance >= settings.percent / 100 ? onCourse : chance >= 0.5 ? "at_risk" : "unlikely";
     return headlines[course].replace("{day}", plannedDay(settings));
   }
 
@@ -140,28 +141,19 @@
       Object.assign(part.dataset, copy.dataset);
       part.replaceChildren(...copy.childNodes);
     });
-    for (const [source, data] of agreedCurves) source.data = data;
+    for (const [path, points] of agreedCurves) path.setAttribute("d", points);
   }
 
-  const agreedCurves = new Map();
-  function redraw(met, ready, planned) {
-    const source = (label) => Bokeh.documents.map((page) => page.get_model_by_name(`first_pass ${label}`)).find(Boolean);
-    function change(target, data) {
-      if (!target) return;
-      if (!agreedCurves.has(target)) agreedCurves.set(target, { ...target.data });
-      target.data = { ...target.data, ...data };
-    }
-    if (!source("Criteria hold")) return;
-    const { x } = source("Criteria hold").data;
-    // The what-if has its own control, and its curve is that of the agreed settings.
+  const drawing = document.querySelector("[data-chart=first_pass] svg");
+  const curve = (label) => drawing.querySelector(`[data-label="${label}"] path`);
+  const agreedCurves = new Map([...drawing.querySelectorAll("[data-label] path")].map((path) => [path, path.getAttribute("d")]));
+  const across = [...pointsOf(curve("Criteria hold").parentNode)].map(([x]) => x);
+  function redraw(met, ready) {
+    const { values, places } = JSON.parse(drawing.dataset.scales).y;
     for (const [label, chances] of [["Criteria hold", met], ["Ready by then", ready], ["What if", null]]) {
-      change(source(label), { y: Array.from(x, (_, review) => 100 * (chances?.[given.reviews[review]] ?? NaN)) });
+      const points = chances && across.map((x, review) => `${x} ${rescale(100 * chances[given.reviews[review]], values, places)}`);
+      curve(label)?.setAttribute("d", points ? `M ${points.join(" L ")}` : "");
     }
-    const before = given.reviews.findLastIndex((time) => time <= planned);
-    const [from, to] = given.reviews.slice(before);
-    const part = from === planned ? 0 : (given.times[planned] - given.times[from]) / (given.times[to] - given.times[from]);
-    const at = planned === null ? NaN : x[before] + (part && part * (x[before + 1] - x[before]));
-    change(source("Planned") ?? source(""), { x: [at, at], y: [0, 100], label: ["Planned", "Planned"] });
   }
 
   function answer() {
@@ -181,6 +173,5 @@
   byId("bugs")?.addEventListener("input", answer);
   form.addEventListener("reset", () => setTimeout(answer));
   form.addEventListener("submit", (event) => event.preventDefault());
-  document.addEventListener("chart", answer);
   document.documentElement.classList.add("has-controls");
 })();
