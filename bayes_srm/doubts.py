@@ -125,6 +125,13 @@ KINDS = {
         "failures look too few.",
         _ALL_STATUSES,
     ),
+    "all closed later": Kind(
+        "closed-only",
+        BOTH,
+        "The export holds only bugs that have been closed since. If it left out those that are still open, more were "
+        "open on {last} than it shows.",
+        _ALL_STATUSES,
+    ),
     "open filtered out": Kind(
         "closed-only", BOTH, "The filter {condition} hides {count:,} open bugs.", "Drop it from `where`."
     ),
@@ -317,7 +324,10 @@ class Doubt:
 
     @property
     def remedy(self) -> str:
-        return KINDS[self.kind].remedy.format_map(self.facts)
+        remedy = KINDS[self.kind].remedy
+        if self.facts.get("option") == "":  # no cell is blank, or that option has been given
+            return "Correct those cells in the tracker, and read it again."
+        return remedy.format_map(self.facts)
 
     def undermines(self, evidence: Evidence) -> bool:
         return bool(KINDS[self.kind].undermines & evidence)

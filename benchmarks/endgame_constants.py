@@ -87,7 +87,7 @@ def year_end_capacity(folder):
     ratios = []
     for path in folder.glob("*/bugs.csv"):
         times = pd.read_csv(path, parse_dates=["opened", "closed"])[["opened", "closed"]]
-        days = times.apply(lambda column: (column.dt.dayofyear - 357 + 28) % 365)
+        days = times.apply(lambda column: (column.dt.day_of_year - 357 + 28) % 365)
         ratios.append(
             ((days >= 28) & (days < 39)).sum() / 11 / (((days < 28) | ((days >= 39) & (days < 67))).sum() / 56)
         )

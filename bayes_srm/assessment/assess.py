@@ -20,12 +20,12 @@ from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_growth
 from bayes_srm.fitting.fit import PriorsLike
 from bayes_srm.fitting.results import BayesFit, require_failures
+from bayes_srm.forecast.what_if import WhatIfs, listed_what_ifs
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
 from bayes_srm.io.reading import read
 from bayes_srm.models.earlier_releases import assumed_units, comparable, pooled_model
 from bayes_srm.models.endgame.fit import EndgameFit
 from bayes_srm.models.parameters import Priors
-from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.models.repair.durations import DurationFit
 from bayes_srm.models.repair.model import RepairTime
 from bayes_srm.release.criteria import Criteria
@@ -49,7 +49,7 @@ def assess(
     backlog: bool = True,
     crews: int | str | None = None,
     stop_and_fix: bool = False,
-    what_if: Mapping[str, object] | str | None = None,
+    what_if: WhatIfs = None,
     all_but: int = 0,
     detections: str = "growth",
     faults: int | None = None,
@@ -99,8 +99,9 @@ def assess(
         How many have been working on repairs at once.
     stop_and_fix : bool
         Whether testing halts at each bug until it is fixed. The log's repairs must then not overlap.
-    what_if : mapping or str, optional
-        A change to repairs, such as ``"crews=3,speed=1.3"``, or a freeze, such as ``"freeze=14d"``.
+    what_if : mapping or str, or a list of them, optional
+        Changes to set beside the forecast, such as ``"speed=1.3,freeze=14d"``, ``"crews=3"``, ``"planned=+14d"``,
+        ``"defer=APP-1,APP-2"`` or ``"capacity=0.5:2024-04-22..2024-05-05"``.
     all_but : int
         The backlog counts as cleared when so few of today's bugs are left.
     detections : {"growth", "renewal", "jelinski-moranda"}
@@ -151,13 +152,22 @@ def assess(
     if fits is not None and (models or priors or history):
         raise InputError("`fits` takes the place of `models`, `priors` and `history`. Leave those out.")
     question = Question(
-        horizon, Criteria.of(criteria), planned_effort, WhatIf.of(what_if), all_but, faults, accept, plan, anonymous
+        horizon,
+        Criteria.of(criteria),
+        planned_effort,
+        listed_what_ifs(what_if),
+        all_but,
+        faults,
+        accept,
+        plan,
+        anonymous,
     )
     question = replace(question, endgame=endgame, admit=admit, fix_dates=fix_dates)
     growth = GrowthOptions(models, noise, Priors.of(priors), Sampling(draws, chains, backend))
     given = None if fits is None else given_fits(log, fits)
     repair = RepairOptions(backlog, crews, detections, repair_time, open_bugs, stop_and_fix)
     question.settled(log)  # so that a mistake is reported before the sampling, not after
+    question.check_keys(log)
     repair.check(question)
     listed = [history] if isinstance(history, FailureLog | str | os.PathLike) else list(history or ())
     earlier = [read(each) if isinstance(each, str | os.PathLike) else each for each in listed]

@@ -1,13 +1,19 @@
 """Which bugs came, were closed and were deferred between two runs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bayes_srm.cells.date_text import DAY, EPOCH
+from bayes_srm.cells.words import is_undecided
+from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
+from bayes_srm.domain.priorities import severity_rank
 from bayes_srm.domain.series import SLACK
+from bayes_srm.errors import InputError
+from bayes_srm.release.scopes import Scope
 
 
 class BugChanges(NamedTuple):
@@ -17,10 +23,14 @@ class BugChanges(NamedTuple):
     closed: list[str]
     deferred: list[str]  # out of the log's `release`
     dropped: list[str]  # they no longer count for another reason, or the source no longer has them
+    became_blockers: list[str]  # they were open before too
 
 
-def bug_changes(then: FailureLog, now: FailureLog, cut: float) -> BugChanges | None:
-    """None unless both logs list their bugs. `cut` is the end of the older on the clock of the newer."""
+def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequence[Scope]) -> BugChanges | None:
+    """None unless both logs list their bugs. `cut` is the end of the older on the clock of the newer.
+
+    A blocker has the highest priority of its scale, or is in one of the `blocking` scopes.
+    """
     if then.bugs is None or now.bugs is None or then.bugs.closed is None or now.bugs.closed is None:
         return None
     bugs = now.bugs
@@ -36,10 +46,36 @@ def bug_changes(then: FailureLog, now: FailureLog, cut: float) -> BugChanges | N
     came = ~was_open & (is_open | (bugs.own & (bugs.opened > cut * SLACK)))
     has_left = (was_open | came) & ~is_open
     is_same_release = bugs.release is not None and bugs.release.name == getattr(then.bugs.release, "name", None)
-    deferred = has_left & (bugs.filters[bugs.release] != Match.YES if bugs.release and is_same_release else False)
-    closed = has_left & ~deferred & (bugs.open_state == Match.NO)
+    closed = has_left & (bugs.open_state == Match.NO)
+    deferred = has_left & ~closed & (_has_another_version(bugs) if is_same_release else False)
     dropped = [*bugs.keys(has_left & ~deferred & ~closed), *then.bugs.keys(old_rows[found < 0])]
-    return BugChanges(bugs.keys(came), bugs.keys(closed), bugs.keys(deferred), dropped)
+    stayed = (found >= 0) & is_open[found]
+    rose = _blockers(now, blocking)[:, found[stayed]] & ~_blockers(then, blocking, unknown=True)[:, old_rows[stayed]]
+    return BugChanges(
+        bugs.keys(came), bugs.keys(closed), bugs.keys(deferred), dropped, bugs.keys(found[stayed][rose.any(0)])
+    )
+
+
+def _has_another_version(bugs: Bugs) -> np.ndarray:
+    """By id, whether a row names a version that is not the log's release. A blank cell names none."""
+    assert bugs.release is not None
+    is_named = bugs.table.any_of(bugs.release.columns(bugs.table), lambda cell: not is_undecided(cell))
+    return is_named & (bugs.filters[bugs.release] != Match.YES)
+
+
+def _blockers(log: FailureLog, blocking: Sequence[Scope], unknown: bool = False) -> np.ndarray:
+    """Give a row for each way of being a blocker, by id. A way that the log cannot show has the value `unknown`."""
+    assert log.bugs is not None
+    priorities = log.bugs.descriptions.get("priority")
+    rows = [np.full(log.bugs.size, unknown)]
+    if priorities is not None:
+        rows[0] = np.isin(priorities, [each for each in set(priorities) if each and severity_rank(each) == 0])
+    for scope in blocking:
+        try:
+            rows.append(scope.match(log) == Match.YES)
+        except InputError:  # a saved result keeps only some columns
+            rows.append(np.full(log.bugs.size, unknown))
+    return np.array(rows)
 
 
 def _identities(log: FailureLog, rows: np.ndarray) -> list[object]:

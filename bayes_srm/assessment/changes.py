@@ -41,6 +41,8 @@ class Changes:
     filters_changed: tuple[tuple[str, ...], tuple[str, ...]] | None
     bugs: BugChanges | None
     planned_chance_then: float | None  # that the older one gives to today's planned date, under today's criteria
+    planned_date_then: str | None
+    ready_time_then: float | None  # at which the older one had the probability asked for, counted from today
 
 
 def end_on_clock_of(then: FailureLog, now: FailureLog) -> float:
@@ -97,7 +99,9 @@ def _planned_chance_then(old: FittedModels, new: FittedModels, elapsed: float) -
     if new.decision.planned is None or new.decision.planned.gone_by:
         return None
     try:
-        then = asked_again(old, criteria=criteria_earlier(new, elapsed), endgame=new.asked.endgame)
+        then = asked_again(
+            old, criteria=criteria_earlier(new, elapsed), endgame=new.asked.endgame, what_if=(), admit=()
+        )
         planned = decide(then.forecast, then.criteria, with_reviews=False).planned
         return planned and planned.chance_met
     except InputError:  # it lacks what a limit needs, such as closing times
@@ -127,8 +131,10 @@ def changes(old: FittedModels, new: FittedModels) -> Changes:
         moved | dropped,
         {x: (asked_then[x], asked_now[x]) for x in asked_now if asked_then[x] != asked_now[x] and x not in DERIVED},
         None if then.filters is None or now.filters in (None, then.filters) else (then.filters, now.filters or ()),
-        bug_changes(then, now, cut),
+        bug_changes(then, now, cut, new.criteria.blocking_scopes),
         _planned_chance_then(old, new, elapsed),
+        old.decision.planned and old.decision.planned.date,
+        None if old.decision.ready_time is None else old.decision.ready_time - elapsed,
     )
 
 
@@ -140,7 +146,7 @@ def _moved(old: FittedModels, criteria: Criteria, name: str, chance_now: float |
     if limit.needs_mission:
         alone |= {"mission": criteria.mission, "field_use": criteria.field_use}
     try:
-        asked = old.with_question(criteria=alone)
+        asked = old.with_question(criteria=alone, what_if=(), admit=())
     except InputError:
         return Moved(None, chance_now, None)
     if asked.criteria.forecast_limits:

@@ -22,12 +22,12 @@ from bayes_srm.forecast.failures import FailurePaths
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.renewals import RenewalPaths, inter_failure_times
 from bayes_srm.forecast.repairs import RepairPaths
+from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics
 from bayes_srm.models.endgame.fit import EndgameFit, is_driven_to_a_date
 from bayes_srm.models.nhpp.calendar import bin_ends
 from bayes_srm.models.nhpp.covariates import CovariateModel
-from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.models.repair.durations import DurationFit
 from bayes_srm.models.repair.model import Repair, by_point_estimate
 from bayes_srm.models.repair.stop_and_fix import detection_log
@@ -66,6 +66,19 @@ class Streams(NamedTuple):
     repairs: RepairPaths | None
 
 
+class Alternative(NamedTuple):
+    """The answer under a change."""
+
+    what_if: WhatIf  # as it was written
+    forecast: Forecast
+    decision: Decision  # without the later reviews
+    planned_date: date | None
+
+    @property
+    def chance_met(self) -> float:
+        return self.decision.chance_met or 0.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedModels:
     """Fits and a question. Each forecast and decision is worked out when it is first asked for."""
@@ -88,7 +101,9 @@ class FittedModels:
 
     def __post_init__(self) -> None:
         asked, source = self.asked, self.log.source
-        if not (self.repair or self.endgame_fit) and (asked.criteria.open_limits or asked.what_if != WhatIf()):
+        if not (self.repair or self.endgame_fit) and (
+            asked.criteria.open_limits or any(change.changes_the_queue for change in asked.what_ifs)
+        ):
             raise InputError(
                 f"{source}: `max_open` and `what_if` need a backlog. Use a file with closing times, or give "
                 "`repair_time` and `open_bugs`."
@@ -100,14 +115,15 @@ class FittedModels:
                 f"{source}: `admit` and `fix_dates` need the export's own open bugs. Drop `open_bugs` and "
                 "`backlog=False`."
             )
-        if asked.what_if.crews and not (self.repair and self.repair.crews):
+        if asked.asks_about_crews and not (self.repair and self.repair.crews):
             raise InputError(
                 "With unlimited crews, time open includes waiting, so it cannot say what other crews would do. "
                 "Assess again with `crews`, to say how many have been working so far."
             )
-        if asked.what_if.crews and self.repair and self.repair.stop_and_fix:
+        if self.repair and self.repair.stop_and_fix and any(each.crews or each.capacity for each in asked.what_ifs):
             raise InputError(
-                "Under `stop_and_fix` only one bug is ever open, so more crews change nothing. Try a speed."
+                "Under `stop_and_fix` only one bug is ever open, so more crews change nothing, and testing shares the "
+                "capacity. Try a speed."
             )
 
     def with_question(self, **changes: Any) -> Self:
@@ -149,6 +165,10 @@ class FittedModels:
     def knows_open_groups(self) -> bool:
         """Whether the backlog's bugs are the export's own."""
         return bool(self.endgame_fit or (self.log.bugs and self.repair and self.repair.ages.size == self.log.open))
+
+    @property
+    def lists_open_bugs(self) -> bool:
+        return self.log.bugs is not None and self.log.bugs.closed is not None
 
     @property
     def can_have_endgame(self) -> bool:
@@ -246,16 +266,30 @@ class FittedModels:
         endgame = self.endgame
         return replace(self.forecast, exits=replace(endgame, is_held_still=True)) if endgame else self.forecast
 
+    def under(self, change: WhatIf) -> Alternative:
+        """Give the answer under a change, on the same paths. Another planned date moves the endgame with it."""
+        criteria = self.question.criteria_under(change, self.log)
+        asked = self.with_question(criteria=criteria, horizon=self.horizon, what_if=(), admit=())
+        forecast = asked.forecast if self.endgame and change.planned is not None else self.forecast
+        if change.changes_the_queue:
+            forecast = replace(forecast, what_if=change.in_unit(self.log))
+        if change.admit and change.freeze is not None:
+            admitted = Scope(where=change.admit).members(self.log, Match.UNKNOWN)  # one that may meet them does
+            groups = forecast.groups or group_paths((), self.log, self.seed)
+            forecast = replace(forecast, admitted=admitted, groups=groups)
+        decision = decide(forecast, asked.criteria, asked.planned_date, with_reviews=False, like=self.decision)
+        return Alternative(change, forecast, decision, asked.planned_date)
+
     @cached_property
+    def scenarios(self) -> list[Alternative]:
+        """The answers under the changes that were asked about."""
+        admit = tuple(self.asked.admit)
+        return [self.under(replace(x, admit=() if x.freeze is None else admit)) for x in self.question.what_ifs]
+
+    @property
     def what_if(self) -> Forecast | None:
-        """The backlog under the change that was asked about."""
-        if self.backlog is None or self.asked.what_if == WhatIf():
-            return None
-        forecast = replace(self.forecast, what_if=self.asked.what_if)
-        if not self.asked.admit:
-            return forecast
-        admitted = Scope(where=tuple(self.asked.admit)).members(self.log, Match.UNKNOWN)  # one that may meet them does
-        return replace(forecast, admitted=admitted, groups=forecast.groups or group_paths((), self.log, self.seed))
+        """The backlog under the first change that was asked about."""
+        return self.scenarios[0].decision.forecast if self.backlog and self.scenarios else None
 
     @property
     def mle_fits(self) -> list[Fit]:
@@ -295,7 +329,9 @@ class FittedModels:
     def what_if_decision(self) -> Decision | None:
         if self.what_if is None or not self.criteria.open_limits:
             return None
-        return decide(self.what_if, self.criteria, self.planned_date, like=self.decision)
+        _, forecast, decision, planned_date = self.scenarios[0]
+        like = self.decision if decision.criteria.planned == self.criteria.planned else None
+        return decide(forecast, decision.criteria, planned_date, like=like)
 
     @cached_property
     def todays_pace_decision(self) -> Decision | None:

@@ -9,6 +9,7 @@ from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.domain.anonymity import PERSONAL
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.release.decision import Decision
+from bayes_srm.release.deferrals import rows_named
 from bayes_srm.release.limits import Count
 
 
@@ -41,6 +42,8 @@ def open_bug_columns(result: FittedModels, time: float) -> dict[str, list[Any]]:
         columns["chance_deferred"] = exits[1].tolist()
     names = np.array(list(result.criteria.open_limits), object)
     limits = [names[counts].tolist() for counts in result.criteria.counted_by(log)[rows]]
+    if result.criteria.defer:
+        columns["deferred"] = rows_named(result.criteria.defer, log)[rows].tolist()
     return columns | {"limits": limits}
 
 
@@ -50,7 +53,7 @@ def holding_order(decision: Decision, counts: Mapping[str, Count], columns: dict
     Within each kind, the least likely to be closed or deferred come first.
     """
     planned, limits = decision.planned, decision.criteria.open_limits
-    needed = set((planned and planned.needs and planned.needs.close) or ())
+    needed = set(planned.needs.deferrals.keys if planned and planned.needs and planned.needs.deferrals else ())
     broken = {name for name, count in counts.items() if count.known > limits[name].bound}
     kinds: list[list[int]] = [
         [key not in needed for key in columns["key"]],

@@ -8,14 +8,22 @@ from numbers import Real
 from typing import cast
 
 from bayes_srm.domain.calendar import Clock
-from bayes_srm.domain.durations import day_meant, has_whole_days, length_ahead, signed_time_ahead, time_ahead
+from bayes_srm.domain.durations import (
+    day_meant,
+    has_whole_days,
+    length_ahead,
+    parse_duration,
+    signed_time_ahead,
+    time_ahead,
+)
 from bayes_srm.domain.log import FailureLog, own_release
 from bayes_srm.domain.releases import Plan, Release
 from bayes_srm.doubts import checked_codes
 from bayes_srm.errors import InputError
+from bayes_srm.forecast.what_if import WhatIf, WhatIfs, listed_what_ifs
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
-from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.release.criteria import Criteria
+from bayes_srm.release.deferrals import check_keys_exist
 from bayes_srm.release.scopes import Scope
 
 CALENDAR_HORIZONS = (1, 2, 7, 14, 30, 60, 90)
@@ -28,7 +36,7 @@ class Question:
     horizon: float | str | None = None
     criteria: Criteria = field(default_factory=Criteria)
     planned_effort: float | None = None  # over the horizon, and at that rate afterwards
-    what_if: WhatIf = field(default_factory=WhatIf)
+    what_if: WhatIfs = ()
     all_but: int = 0  # the backlog counts as cleared when so few of today's bugs are left
     faults: int | None = None  # still to come, in a renewal stream of detections
     accept: Sequence[str] = ()  # codes of the doubts that a person answers for
@@ -44,16 +52,49 @@ class Question:
         listed = own_release(log) if written is None else None
         return listed.planned if listed and not listed.shipped else written
 
+    @property
+    def what_ifs(self) -> tuple[WhatIf, ...]:
+        return listed_what_ifs(self.what_if)
+
+    @property
+    def asks_about_crews(self) -> bool:
+        return any(change.crews for change in self.what_ifs)
+
+    def criteria_under(self, change: WhatIf, log: FailureLog) -> Criteria:
+        """Give the criteria as they were written, with the date and the deferrals of a what-if."""
+        criteria = Criteria.of(self.criteria)
+        criteria = replace(criteria, defer=(*criteria.defer, *change.defer))
+        if change.planned is None:
+            return criteria
+        text = str(change.planned)
+        if not text.startswith(("+", "-")):
+            time_ahead(change.planned, log, "`what_if` planned")
+            return replace(criteria, planned=change.planned)
+        standing = self.planned(log)
+        if standing is None:
+            raise InputError(f"`what_if` planned={text} moves the planned date, but there is none. Give `planned`.")
+        shift = parse_duration(text[1:], log.unit, "`what_if` planned") * (-1 if text[0] == "-" else 1)
+        if has_whole_days(log):
+            return replace(criteria, planned=self._planned_day(standing, log) + timedelta(days=round(shift)))
+        return replace(criteria, planned=max(time_ahead(standing, log, "`planned`") + shift, 0))
+
+    def check_keys(self, log: FailureLog) -> None:
+        """Refuse to defer a bug that the tracker does not have."""
+        keys = [*Criteria.of(self.criteria).defer, *(key for change in self.what_ifs for key in change.defer)]
+        check_keys_exist(keys, log)
+
+    @staticmethod
+    def _planned_day(written: float | str | date, log: FailureLog) -> date:
+        days = (log.working or Clock()).calendar_days(log.date(log.end), time_ahead(written, log, "`planned`"))
+        return day_meant(written, log) or log.today + timedelta(days=int(days + 1e-6))
+
     def release(self, log: FailureLog, name: str) -> Release:
         """Give the log's own release, with the plan that this question weighs as its last."""
         release = own_release(log) or Release(name)
         written = self.planned(log)
         if written is None:
             return release
-        day = day_meant(written, log)
-        if day is None:
-            days = (log.working or Clock()).calendar_days(log.date(log.end), time_ahead(written, log, "`planned`"))
-            day = log.today + timedelta(days=int(days + 1e-6))
+        day = self._planned_day(written, log)
         return release._replace(plans=(*release.plans, Plan(day, log.today)), firm=Criteria.of(self.criteria).firm)
 
     def settled(self, log: FailureLog) -> "Question":
@@ -102,15 +143,17 @@ class Question:
                 raise InputError(f"`plan` {name}={value}: give a number for one of the `covariates`, here {known}.")
         if not all(isinstance(count, int) and count >= 0 for count in (self.all_but, self.faults or 0)):
             raise InputError("`all_but` and `faults` must be whole numbers, zero or more.")
-        what_if = WhatIf.of(self.what_if)
-        if what_if.freeze is not None:
-            what_if = replace(what_if, freeze=time_ahead(what_if.freeze, log, "`what_if` freeze"))
-        settled = replace(self, horizon=horizon, criteria=criteria, what_if=what_if, accept=checked_codes(self.accept))
-        return replace(settled, admit=self._admitted(log, what_if), fix_dates=self._fix_times(log))
+        for change in self.what_ifs:
+            change.in_unit(log)
+            self.criteria_under(change, log).in_unit(log)
+            if (change.planned is not None or change.defer) and not criteria.has_limits:
+                raise InputError("`what_if` with a date or a deferral needs criteria to weigh, such as `max_open`.")
+        settled = replace(self, horizon=horizon, criteria=criteria, accept=checked_codes(self.accept))
+        return replace(settled, admit=self._admitted(log), fix_dates=self._fix_times(log))
 
-    def _admitted(self, log: FailureLog, what_if: WhatIf) -> tuple[str, ...]:
+    def _admitted(self, log: FailureLog) -> tuple[str, ...]:
         conditions = (self.admit,) if isinstance(self.admit, str) else tuple(map(str, self.admit or ()))
-        if conditions and what_if.freeze is None:
+        if conditions and all(change.freeze is None for change in self.what_ifs):
             raise InputError("`admit` says which bugs still get in after a freeze. Add `what_if='freeze=WHEN'`.")
         if conditions and log.bugs is None:
             raise InputError(f"{log.source}: `admit` needs a tracker's export, with a row for each bug. Leave it out.")

@@ -21,7 +21,10 @@ Result = TypeVar("Result", bound=FittedModels)
 
 def asked_again(result: Result, **changes: Any) -> Result:
     """The result under another question, with the fits that `assess` would have made for it."""
-    asked = with_endgame_refitted(result.with_question(**changes))
+    asked = result.with_question(**changes)
+    if asked.criteria.defer != result.criteria.defer or "what_if" in changes:
+        asked.question.check_keys(asked.log)
+    asked = with_endgame_refitted(asked)
     return with_unknown_refitted(_with_repair_refitted(asked, result))
 
 

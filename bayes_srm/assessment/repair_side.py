@@ -48,7 +48,9 @@ class RepairOptions:
 
     def check(self, question: Question) -> None:
         stated = self.repair_time is not None or self.open_bugs is not None
-        if self.stop_and_fix and (stated or not self.backlog or str(self.crews or 1) != "1" or question.what_if.crews):
+        if self.stop_and_fix and (
+            stated or not self.backlog or str(self.crews or 1) != "1" or question.asks_about_crews
+        ):
             raise InputError(
                 "`stop_and_fix` learns one repair at a time from the closing times. Leave out `crews`, `repair_time`, "
                 "`open_bugs`, `backlog=False` and a `what_if` on crews."
@@ -60,7 +62,7 @@ class RepairOptions:
 
     def allow_an_endgame(self, question: Question) -> bool:
         """Say whether the bugs are the export's own, wait for no crew, and follow the growth models."""
-        has_crews = parse_crews(self.crews) or question.what_if.crews or self.stop_and_fix
+        has_crews = parse_crews(self.crews) or question.asks_about_crews or self.stop_and_fix
         is_stated = self.repair_time is not None or self.open_bugs is not None
         return self.backlog and self.detections == "growth" and not (has_crews or is_stated)
 
@@ -104,7 +106,7 @@ def fit_repair_side(
     if options.stop_and_fix:
         return _fit_stop_and_fix(log, options.detections, seed, sampling)
     notes = []
-    needs_crews = question.what_if.crews or options.detections == "renewal"
+    needs_crews = question.asks_about_crews or options.detections == "renewal"
     if needs_crews and options.crews is None and log.has_repairs and options.repair_time is None:
         notes.append(
             "This question needs crews, so the whole backlog forecast reads the fixes so far as the work of one, and "

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 
 from bayes_srm.assessment import trust
+from bayes_srm.assessment.advice import Remedy, advice
 from bayes_srm.assessment.changes import Changes, changes
 from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.groups import GroupForecast, group_forecasts
@@ -53,7 +54,10 @@ class Assessment(FittedModels, Shown):
         Each has `first_pass`, `passes_by(time)`, `time`, `commit_time`, `chance_now`, `least_cost_time` and
         `new_failures`. For a release that is driven to a date, `release` also has `ships` and `ships_by(time)`.
     backlog, what_if
-        Each has `open_now`, `at_horizon()`, `time_to_clear` and an `outlook`; or is None.
+        Each has `open_now`, `at_horizon()`, `time_to_clear` and an `outlook`; or is None. Of several what-ifs, this
+        and `what_if_release` are for the first.
+    scenarios : list
+        For each what-if: `what_if`, `chance_met`, and a `decision` whose `time` has the probability asked for.
     log, fits, mle_fits, weights, seed
         What the answers rest on.
 
@@ -71,6 +75,13 @@ class Assessment(FittedModels, Shown):
     @cached_property
     def what_if_release(self) -> Decision | None:
         return self.what_if_decision and with_advice(self.what_if_decision)
+
+    @cached_property
+    def advice(self) -> list[Remedy]:
+        """What would help the planned date."""
+        planned = self.release.planned
+        is_in_sight = planned and planned.time <= tested_range(self.log)
+        return advice(self, planned.needs) if planned and planned.needs and is_in_sight else []
 
     @cached_property
     def mle_release(self) -> Decision:
@@ -240,10 +251,6 @@ class Assessment(FittedModels, Shown):
     def groups(self) -> list[GroupForecast]:
         """Of a log that was read with `by`, the riskiest first."""
         return group_forecasts(self)
-
-    @property
-    def lists_open_bugs(self) -> bool:
-        return self.log.bugs is not None and self.log.bugs.closed is not None
 
     def open_bugs(self, when: float | str | date | None = None) -> "pd.DataFrame":
         """List the bugs that are open today, with those that hold the release first.

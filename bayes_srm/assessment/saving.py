@@ -27,6 +27,7 @@ from bayes_srm.domain.series import SERIES_ARRAYS
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.forecast.what_if import listed_what_ifs
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics
 from bayes_srm.inference.nuts import Labels, Posterior
@@ -40,7 +41,6 @@ from bayes_srm.models.nhpp.covariates import with_covariates
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import Priors
 from bayes_srm.models.repair.crew_rate import CrewRate
-from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.models.repair.duration_draws import DurationDraws
 from bayes_srm.models.repair.durations import DurationFit, DurationModel
 from bayes_srm.models.repair.model import Repair, fit_repair
@@ -85,7 +85,7 @@ def save(result: FittedModels, path: PathLike) -> None:
     record = {
         "log": _described(log),
         "question": vars(asked)
-        | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": vars(WhatIf.of(asked.what_if))},
+        | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": [x.as_mapping() for x in asked.what_ifs]},
         "fits": [_store_fit(fit, f"_{i}" if i else "", groups) for i, fit in enumerate(result.fits)],
         "mle_fits": [{name: getattr(fit, name) for name in FIT_FIELDS} for fit in result.known_mle_fits],
         "repair": result.repair and _store_repair(result.repair, groups),
@@ -297,7 +297,7 @@ def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequ
         fits,
         np.array(record["weights"]),
         record["seed"],
-        Question(**asked | {"criteria": criteria, "what_if": WhatIf(**asked["what_if"])}),
+        Question(**asked | {"criteria": criteria, "what_if": listed_what_ifs(asked["what_if"])}),
         repair,
         record["detections"] and _fit(record["detections"], detection_log(log, repair), groups, ()),
         tuple(record["notes"]),

@@ -139,7 +139,7 @@ def caveats(result: FittedModels) -> list[str]:
             f"that. "
             "It rests much on the priors: run it again each week."
         )
-    if result.criteria.has_costs and (result.criteria.open_limits or result.what_if):
+    if result.criteria.has_costs and (result.criteria.open_limits or result.question.what_ifs):
         found.append(
             "Costs count test time and failures, not bugs left open. `max_open` and `what_if` do not move them."
         )

@@ -83,8 +83,3 @@ def is_address(source: str) -> bool:
 def bare_key(key: str) -> str:
     """The key of an issue, however it was typed."""
     return plain(key).lstrip("#")
-
-
-def noun_of(kind: str) -> str:
-    """What a log of that kind counts. Every view of it uses this one word."""
-    return "bug" if kind == "bugs" else "failure"

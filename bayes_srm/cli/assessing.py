@@ -2,7 +2,6 @@
 
 import shlex
 import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, NamedTuple
@@ -20,7 +19,8 @@ from bayes_srm.utils.files import write_text
 
 if TYPE_CHECKING:
     from bayes_srm.assessment.result import Assessment
-    from bayes_srm.evaluation.trends import Trend
+    from bayes_srm.evaluation.saved_results import Saved
+    from bayes_srm.evaluation.trends import Asked
     from bayes_srm.fitting.averaging import Progress
     from bayes_srm.report.schema import Assessed
 
@@ -31,9 +31,13 @@ Save = Annotated[str | None, Option(metavar="FILE.nc", help="Save draws, data an
 Since = Annotated[str | None, Option(metavar="OLD.nc", help="Say what changed since this saved result.")]
 Weeks = Annotated[
     list[str] | None,
-    Option(metavar="WEEKS", help="Show the outlook of so many past weeks; or of saved results, or a folder of them."),
+    Option(
+        metavar="WEEKS",
+        help="Show the outlook of so many past weeks, of saved results or a folder of them, or of both.",
+    ),
 ]
 Markdown = Annotated[str | None, Option(metavar="FILE.md", help="Write a summary for a pull request.")]
+Status = Annotated[str | None, Option(metavar="FILE", help="Write three lines to paste into a chat or a pull request.")]
 Bands = Annotated[str | None, Option(metavar="FILE.csv", help="Write every band as numbers.")]
 Details = Annotated[bool, Option("--details", help="Print everything, and not only one screen.")]
 BugList = Annotated[
@@ -49,11 +53,12 @@ class Outputs(NamedTuple):
     bands: str | None = None
     bugs: str | None = None
     markdown: str | None = None
+    status: str | None = None
 
 
 class Job(NamedTuple):
     arguments: Given  # of `srm.assess`
-    trend: "int | list[Assessment] | None"  # the weeks to replay, or the earlier results
+    trend: "Asked | None"
 
 
 def assess(
@@ -65,6 +70,8 @@ def assess(
     save: Save = None,
     bands: Bands = None,
     bugs: BugList = None,
+    summary: Markdown = None,
+    status: Status = None,
     since: Since = None,
     trend: Weeks = None,
     config: ConfigFile = None,
@@ -76,12 +83,12 @@ def assess(
     """Forecast failures and the backlog, and say when to release."""
     from bayes_srm.report import terminal
 
-    outputs = Outputs(report, save, bands, bugs)
+    outputs = Outputs(report, save, bands, bugs, summary, status)
     job = _job(file, config, reading, criteria, settings | _given(seed=seed, trend=trend), outputs)
     old = _opened(since, outputs)
     with terminal.progress() as progress:
-        summary = _run(job, progress, old, outputs, details or json)[1]
-    emit(summary, json, partial(_show, details=details), summary["trustworthy"])
+        outcome = _run(job, progress, old, outputs, details or json)[1]
+    emit(outcome, json, partial(_show, details=details), outcome["trustworthy"])
 
 
 def report(
@@ -91,6 +98,7 @@ def report(
     bands: Bands = None,
     bugs: BugList = None,
     summary: Markdown = None,
+    status: Status = None,
     since: Since = None,
     trend: Weeks = None,
     criteria: Criteria,
@@ -99,14 +107,14 @@ def report(
     json: Json = False,
 ) -> None:
     """Answer new questions from a saved result, without fitting the growth models again."""
-    from bayes_srm.evaluation.trends import asked_for, trend_of
+    from bayes_srm.evaluation.trends import asked_for
     from bayes_srm.report import terminal
 
-    outputs = Outputs(report, None, bands, bugs, summary)
+    outputs = Outputs(report, None, bands, bugs, summary, status)
     check_outputs([saved, *(trend or ())], *outputs)
     old = _opened(since, outputs)
     earlier_results = asked_for(trend)
-    if isinstance(earlier_results, int):
+    if earlier_results and earlier_results.weeks:
         raise InputError("To replay past weeks, give `trend` to assess or gate. Here it takes saved results.")
     with terminal.progress() as progress:
         result = srm.load(saved)
@@ -115,8 +123,7 @@ def report(
         result = result.ask(**question, criteria=criteria)
         earlier = result.provenance.get("command", f"# {saved} was saved from Python")
         result = replace(result, provenance=result.provenance | {"command": f"{earlier}\n{_command()}"})
-        find_trend = partial(trend_of, result, earlier_results, {}, progress)
-        outcome = _deliver(result, progress, old, outputs, find_trend, details or json)
+        outcome = _deliver(result, Job({}, earlier_results), progress, old, outputs, details or json)
     emit(outcome, json, partial(_show, details=details), result.trustworthy)
 
 
@@ -126,6 +133,7 @@ def gate(
     config: ConfigFile = None,
     criteria: Criteria,
     summary: Markdown = None,
+    status: Status = None,
     report: Report = None,
     save: Save = None,
     bugs: BugList = None,
@@ -147,7 +155,7 @@ def gate(
     from bayes_srm.report import terminal
     from bayes_srm.report.markdown import TITLES
 
-    outputs = Outputs(report, save, None, bugs, summary)
+    outputs = Outputs(report, save, None, bugs, summary, status)
     job = _job(file, config, reading, criteria, settings | _given(seed=seed, trend=trend), outputs)
     job.arguments.setdefault("seed", GATE_SEED)
     old = _opened(since, outputs)
@@ -188,30 +196,27 @@ def _job(
     written = kept.settings.get("trend")
     check_outputs(written if isinstance(written, list) else [], *outputs._replace(save=None))
     trend = asked_for(written)
-    return Job(kept.arguments(read_log, trend if isinstance(trend, int) else 0), trend)
+    return Job(kept.arguments(read_log, trend.weeks if trend else 0), trend)
 
 
-def _opened(saved: str | None, outputs: Outputs) -> "Assessment | None":
+def _opened(saved: str | None, outputs: Outputs) -> "Saved | None":
+    from bayes_srm.evaluation.saved_results import Saved
+
     check_outputs([saved], *outputs._replace(save=None))  # a save may replace the result that it is compared with
-    return srm.load(saved) if saved else None
+    return Saved(saved, srm.load(saved)) if saved else None
 
 
 def _run(
-    job: Job, progress: "Progress", old: "Assessment | None", outputs: Outputs, in_detail: bool
+    job: Job, progress: "Progress", old: "Saved | None", outputs: Outputs, in_detail: bool
 ) -> tuple["Assessment", "Assessed"]:
     from bayes_srm.assessment.changes import with_saved_plans
-    from bayes_srm.evaluation.trends import trend_of
 
-    job.arguments["log"] = with_saved_plans(job.arguments["log"], _earlier_results(old, job.trend))
+    earlier = [*([old] if old else []), *(job.trend.saved if job.trend else [])]
+    job.arguments["log"] = with_saved_plans(job.arguments["log"], [each.result for each in earlier])
     result = srm.assess(**job.arguments, progress=progress)
     seed = "" if any(word.startswith("--seed") for word in sys.argv) else f" --seed {result.seed}"
     result = replace(result, provenance=result.provenance | {"command": _command() + seed})
-    find_trend = partial(trend_of, result, job.trend, job.arguments, progress)
-    return result, _deliver(result, progress, old, outputs, find_trend, in_detail)
-
-
-def _earlier_results(old: "Assessment | None", trend: "int | list[Assessment] | None") -> list["Assessment"]:
-    return [*([old] if old else []), *(trend if isinstance(trend, list) else [])]
+    return result, _deliver(result, job, progress, old, outputs, in_detail)
 
 
 def _show(summary: "Assessed", details: bool, title: str = "") -> None:
@@ -234,26 +239,27 @@ def _command() -> str:
 
 
 def _deliver(
-    result: "Assessment",
-    progress: "Progress",
-    old: "Assessment | None",
-    outputs: Outputs,
-    find_trend: "Callable[[], Trend | None]",
-    in_detail: bool,
+    result: "Assessment", job: Job, progress: "Progress", old: "Saved | None", outputs: Outputs, in_detail: bool
 ) -> "Assessed":
+    from bayes_srm.evaluation.trends import trend_of
     from bayes_srm.report.assessment_summary import summarise
+    from bayes_srm.report.markdown import gate_markdown, status_message
 
-    report, save, bands, bugs, markdown = outputs
-    changes = result.since(old) if old else None  # before a save that may replace it
+    report, save, bands, bugs, markdown, status = outputs
+    mismatch = old.mismatch(result.log) if old else None
+    changes = result.since(old.result) if old and not mismatch else None  # before a save that may replace it
     if save:  # early, so that the draws are kept even if a question proves too large
         result.save(save)
-    trend = find_trend()
+    trend = job.trend and trend_of(result, job.trend, job.arguments, progress)
     progress("Forecasting the failures and the repair queue")
-    summary = with_flags(summarise(result, changes, trend, in_detail or bool(report)))
+    summary = summarise(result, changes, trend, in_detail or bool(report))
+    if mismatch and mismatch not in summary["warnings"]:
+        summary["warnings"] = [*summary["warnings"], mismatch]
+    summary = with_flags(summary)
     if markdown:
-        from bayes_srm.report.markdown import gate_markdown
-
         write_text(markdown, gate_markdown(summary))
+    if status:
+        write_text(status, status_message(summary))
     if report:
         progress("Drawing the report")
         from bayes_srm.report.html import assessment_page

@@ -110,7 +110,13 @@ GROUPS: dict[str, dict[str, Any]] = {
         "planned_effort": _option(
             float, "--planned-effort", "Test effort over the horizon [default: at the past average]."
         ),
-        "what_if": _option(str, "--what-if", "A change, as in crews=3,speed=1.3 or freeze=14d.", "CHANGE"),
+        "what_if": _option(
+            list[str],
+            "--what-if",
+            "A change: speed=1.3, crews=3, freeze=14d, planned=+14d, defer=KEY,KEY or "
+            "capacity=0.5:FIRST..LAST. Repeat it to compare several.",
+            "CHANGE",
+        ),
         "admit": _option(list[str], "--admit", "Such bugs still get in after the freeze.", "CONDITION"),
         "fix_dates": _option(list[str], "--fix-date", "This bug's fix lands then. Repeat it.", "KEY=WHEN"),
         "no_endgame": _option(bool, "--no-endgame", "Forecast a release at today's pace alone."),
@@ -138,7 +144,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         ),
         "planned": _option(str, "--planned", "A release date to weigh, or a duration from now.", "WHEN"),
         "firm": _option(bool, "--firm", "The planned date will not move."),
-        "defer": _option(list[str], "--defer", "No limit counts this open bug. Repeat it.", "KEY"),
+        "defer": _option(list[str], "--defer", "No limit counts these open bugs. Repeat it, or use commas.", "KEY"),
         "bounds": _option(list[str], "--bound", "Another bound for the limit of this name.", "NAME=NUMBER"),
         "field_use": _option(
             float, "--field-use", "A unit of field time finds as much as so many of testing [default: 1]."

@@ -31,6 +31,10 @@ _VERBATIM = (
     "defer",
     "bounds",
     "report",
+    "product",
+    "likely_last",
+    "what_if",
+    "open_by_type",
 )
 
 

@@ -40,6 +40,14 @@ class CompetingRisks(NamedTuple):
         by_draw = ("edges", "rates", "ratios", "sweep_time", "swept", "closed_on_entry")
         return self._replace(**{name: np.ascontiguousarray(getattr(self, name)[rows]) for name in by_draw})
 
+    def with_edges(self, times: Array) -> "CompetingRisks":
+        """Give the same hazard, with steps that also end at these times."""
+        if not times.size:
+            return self
+        edges = np.sort(np.hstack([self.edges, np.tile(times, (len(self.edges), 1))]), axis=1)
+        steps = (self.edges[:, None] <= edges[:, :-1, None]).sum(-1) - 1
+        return self._replace(edges=edges, rates=np.take_along_axis(self.rates, steps[..., None], 1))
+
     def states(self, strata: Array, reported: Array, times: Array) -> Array:
         """The probabilities of being open and of being fixed. Axes: those two; draw; each of the `times`; bug.
 

@@ -15,6 +15,7 @@ from bayes_srm.domain.onset import find_onset
 from bayes_srm.domain.read_report import ReadReport
 from bayes_srm.domain.releases import Release
 from bayes_srm.domain.series import SLACK, FailureSeries
+from bayes_srm.domain.spelling import canonical
 from bayes_srm.errors import InputError
 
 SHORTEST_CALENDAR = 28  # days
@@ -80,6 +81,17 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
         """
         length = 1.0 if self.origin is not None else 1 / 7 if self.unit == "weeks" else None
         return length if length and self.end * SLACK >= SHORTEST_CALENDAR * length else None
+
+    @property
+    def noun(self) -> str:
+        """What the log counts. Every view of it uses this one word."""
+        has_other_work = any(value.read_as == "other work" and value.counted for value in self.values)
+        return "failure" if self.kind != "bugs" else "issue" if has_other_work else "bug"
+
+    @property
+    def backlog_noun(self) -> str:
+        """What is open until it is fixed."""
+        return "issue" if self.noun == "issue" else "bug"
 
     @property
     def week(self) -> float:
@@ -150,6 +162,22 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
         covariates = {name: values[seen] for name, values in self.covariates.items()}
         return replace(self, covariates=covariates, **kept, **then)
 
+    def as_of(self, cut: float) -> "FailureLog":
+        """Give the log that would have been read at `cut`. Unlike that of `until`, its clock may start elsewhere.
+
+        Other bugs may have been in the release then, and a log starts with the first of its own.
+        """
+        if self.bugs is None or self.bugs.history is None or self.bugs.is_truncated:
+            return self.until(cut)
+        bugs = self.bugs.until(cut)
+        bugs = replace(bugs, period=np.where(bugs.period == Period.AFTER, Period.AFTER, Period.WITHIN).astype(np.int8))
+        if not bugs.own.any() or bugs.opened[bugs.own].min() >= cut:
+            return self.until(cut)
+        zero = float(bugs.opened[bugs.own].min())
+        bugs = bugs.since(zero)
+        onset = find_onset(bugs.opened[bugs.arrivals], cut - zero) if bugs.release else 0.0
+        return self.until(cut).with_bugs(bugs, end=cut - zero, origin=self.date(zero), onset=onset)
+
     def require_one_system(self) -> None:
         if self.systems:
             raise InputError(
@@ -215,6 +243,14 @@ def own_release(log: FailureLog) -> Release | None:
     release = log.bugs.release if log.bugs else None
     name = release.listed_as(release.name) if release else None
     return next((each for each in log.releases or () if each.name == name), None)
+
+
+def shipped_history(log: FailureLog) -> list[FailureLog]:
+    """Give the earlier releases, without the versions that the list of releases does not show to have shipped."""
+    if not log.releases or not (log.bugs and log.bugs.release):
+        return list(log.history)
+    shipped = {canonical(release.name) for release in log.releases if release.shipped}
+    return [earlier for earlier in log.history if canonical(earlier.source) in shipped]
 
 
 def known_by(releases: tuple[FailureLog, ...], date: datetime | None) -> tuple[FailureLog, ...]:

@@ -1,21 +1,24 @@
 """The trend of the outlook: what it was in each of the last weeks, replayed from the log or read from saved results."""
 
-import os
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime, time, timedelta
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import criteria_earlier, end_on_clock_of
 from bayes_srm.assessment.question import review_interval, tested_range
-from bayes_srm.assessment.result import Assessment, load
+from bayes_srm.assessment.result import Assessment
+from bayes_srm.domain.durations import has_whole_days
 from bayes_srm.domain.log import FailureLog, iso_day
 from bayes_srm.errors import InferenceError, InputError
+from bayes_srm.evaluation.direction import Direction, direction_of
 from bayes_srm.evaluation.executors import executor_for
+from bayes_srm.evaluation.saved_results import Saved, opened
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.display import Shown, View
@@ -25,6 +28,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_WEEKS = 104
+# Chosen by hand: changes that simulation noise cannot explain. It can move a date to the next review.
+LEAST_CHANGE = 0.05
+LEAST_REVIEWS = 1.5
+OUT_OF_SIGHT = 0.1  # a probability that stays below this cannot show a direction
+A_SECOND = timedelta(seconds=1)
 # What these ask of the future, or say of today, did not hold at an earlier time.
 OF_TODAY = frozenset(
     ["horizon", "planned_effort", "what_if", "open_bugs", "repair_time", "faults", "plan", "admit", "fix_dates"]
@@ -44,6 +52,16 @@ class Week(NamedTuple):
     likely_time: float  # with a chance of 85%
     likely_date: str | None
     converged: bool
+    excess: float  # of open bugs over their limits
+    ready_time: float  # when the criteria have the probability asked for; infinite where that was out of sight
+    ready_date: str | None
+
+
+class Asked(NamedTuple):
+    """The setting `trend`. A saved result serves for its own week, which is then not replayed."""
+
+    weeks: int = 0
+    saved: Sequence[Saved] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,8 +79,38 @@ class Trend(Shown):
 
         return pd.DataFrame(self.rows, columns=Week._fields)
 
+    @property
+    def judged_by(self) -> str:
+        """The column of `weeks` that shows the direction best: the first that is in sight."""
+        chances = [week.chance_met for week in self.rows if week.chance_met is not None]
+        is_ahead = len(chances) == len(self.rows) and bool(self.criteria.planned)
+        if is_ahead and max(chances) >= OUT_OF_SIGHT:
+            return "chance_met"
+        if any(week.excess for week in self.rows):
+            return "excess"
+        return "even_chance_time"
+
+    @property
+    def direction(self) -> Direction:
+        """Whether the outlook is getting "better" or "worse", or is "steady" or "unclear"."""
+        if len(self.rows) < 2:
+            return "unclear"
+        times = [week.time for week in self.rows]
+        values = np.array([getattr(week, self.judged_by) for week in self.rows], float)
+        if self.judged_by == "chance_met":
+            return direction_of(times, values, LEAST_CHANGE)
+        if self.judged_by == "excess":
+            return direction_of(times, -values, max(np.sqrt(values.mean()), 1))
+        if np.isinf(values).all():
+            return "unclear"
+        values[[week.is_met for week in self.rows]] = times[0]
+        out_of_sight = float(self.criteria.search or 0)
+        return direction_of(
+            times, -values.clip(max=out_of_sight), LEAST_REVIEWS * float(self.criteria.review_every or 0)
+        )
+
     def _view(self) -> View:
-        return View("The outlook, week by week", self.weeks.set_index("time"), self.warnings)
+        return View(f"The outlook, week by week: {self.direction}", self.weeks.set_index("time"), self.warnings)
 
 
 def trend(
@@ -88,7 +136,7 @@ def trend(
     Returns
     -------
     Trend
-        With `weeks`, a DataFrame, and `warnings`. `write_report` and `plot` take it.
+        With `weeks`, a DataFrame, `direction` and `warnings`. `write_report` and `plot` take it.
 
     Examples
     --------
@@ -98,14 +146,14 @@ def trend(
     """
     if isinstance(source, FailureLog):
         check_weeks(weeks)
-        return replayed_trend(assess(source, **settings), weeks, settings, progress)
+        return trend_of(assess(source, **settings), Asked(weeks), settings, progress)
     if settings:
         raise InputError(f"`{next(iter(settings))}` is for a log. Saved results keep their own settings: leave it out.")
     results = opened(source)
     if not results:
         raise InputError("A trend needs a log, or at least one saved result.")
-    latest = max(results, key=lambda each: (str(each.log.date(each.log.end)), each.log.end))
-    return saved_trend(latest, results, progress)
+    latest = max((each.result for each in results), key=lambda each: (str(each.log.date(each.log.end)), each.log.end))
+    return trend_of(latest, Asked(0, results), {}, progress)
 
 
 def check_weeks(weeks: object) -> None:
@@ -113,73 +161,72 @@ def check_weeks(weeks: object) -> None:
         raise InputError(f"`trend` {weeks!r}: give a number of weeks from 1 to {MOST_WEEKS}, or saved results.")
 
 
-def asked_for(written: Any) -> int | list[Assessment] | None:
-    """The setting `trend`: a number of weeks to replay, or the results in some files and folders."""
+def asked_for(written: Any) -> Asked | None:
+    """Read the setting `trend`: a number of weeks to replay, the results in some files and folders, or both."""
     listed = written if isinstance(written, list | tuple) else [] if written is None else [written]
-    if not any(re.fullmatch(r"[-+]?\d+(?:\.\d+)?w?|True|False", str(each)) for each in listed):
-        return opened(listed) if listed else None
-    is_whole = len(listed) == 1 and str(listed[0]).removesuffix("w").isdecimal()
-    weeks = int(str(listed[0]).removesuffix("w")) if is_whole else " ".join(map(str, listed))
-    check_weeks(weeks)
-    return cast(int, weeks)
+    numbers = [str(each) for each in listed if re.fullmatch(r"[-+]?\d+(?:\.\d+)?w?|True|False", str(each))]
+    weeks = 0
+    if numbers:
+        is_whole = len(numbers) == 1 and numbers[0].removesuffix("w").isdecimal()
+        check_weeks(int(numbers[0].removesuffix("w")) if is_whole else " ".join(numbers))
+        weeks = int(numbers[0].removesuffix("w"))
+    return Asked(weeks, opened([each for each in listed if str(each) not in numbers])) if listed else None
 
 
 def trend_of(
-    today: Assessment,
-    asked: int | list[Assessment] | None,
-    settings: Mapping[str, Any],
-    progress: Progress,
-    in_parallel: bool = True,
-) -> Trend | None:
-    """The trend that `asked_for` stands for."""
-    if isinstance(asked, int):
-        return replayed_trend(today, asked, settings, progress, in_parallel)
-    return None if asked is None else saved_trend(today, asked, progress)
-
-
-def opened(saved: Iterable[Assessment | PathLike] | PathLike) -> list[Assessment]:
-    """A folder stands for the results in it."""
-    results = []
-    for each in [saved] if isinstance(saved, str | os.PathLike) else saved:
-        if isinstance(each, Assessment):
-            results.append(each)
-        elif os.path.isdir(each):
-            results += [load(os.path.join(each, name)) for name in sorted(os.listdir(each)) if name.endswith(".nc")]
-        else:
-            results.append(load(each))
-    return results
-
-
-def replayed_trend(
-    today: Assessment, weeks: int, settings: Mapping[str, Any], progress: Progress, in_parallel: bool = True
+    today: Assessment, asked: Asked, settings: Mapping[str, Any], progress: Progress, in_parallel: bool = True
 ) -> Trend:
-    """`settings` are the arguments with which `assess` gave `today`."""
+    """Work out the trend up to `today`. `settings` are the arguments with which `assess` gave it."""
     _check_criteria(today)
+    rows, warnings = _saved_weeks(today, asked.saved, progress)
+    if asked.weeks:
+        earlier, more = _logs_to_replay(today, asked.weeks, rows)
+        warnings += more
+        jobs = [_replay_job(today, then, settings) for then in earlier]
+        with executor_for(None, None, len(jobs) if in_parallel else 1) as pool:
+            waits = [pool.submit(job).result if pool else job for job in jobs]
+            for back, wait in enumerate(waits, 1):
+                progress(f"Replaying week {back} of {len(jobs)}")
+                try:
+                    rows.append(wait())
+                except (InputError, InferenceError) as error:
+                    warnings.append(f"The trend lacks a week. {error}")
+    elif not rows:
+        warnings.append("No saved result of this release is older than today's, so there is no trend yet.")
+    rows.sort(key=lambda week: week.time)
+    return Trend([*rows, _week(today, 0.0)], list(dict.fromkeys(warnings)), today.log, today.criteria)
+
+
+def _cuts(log: FailureLog, weeks: int) -> np.ndarray:
+    """Give the time at which each earlier week ends. On a calendar it ends with a day, as it would with `end`."""
+    if not has_whole_days(log) or log.counts is not None:
+        return log.end - review_interval(log) * np.arange(1, weeks + 1)
+    tonight = datetime.combine(log.today, time()) + timedelta(days=1) - A_SECOND
+    return np.array([log.time_of(tonight - timedelta(weeks=back)) for back in range(1, weeks + 1)])
+
+
+def _logs_to_replay(
+    today: Assessment, weeks: int, known: list[Week]
+) -> tuple[list[tuple[float, FailureLog]], list[str]]:
+    """Give how long ago each week was that is not `known`, with its log, and warnings."""
     log = today.log
-    cuts = log.end - review_interval(log) * np.arange(1, weeks + 1)
+    cuts = _cuts(log, weeks)
+    half_a_week = review_interval(log) / 2
+    wanted = [cut for cut in cuts if all(abs(log.end + week.time - cut) > half_a_week for week in known)]
     first = 0 if log.counts is None else log.times[0]
     # Counts may come less often than weekly, and then several cuts give one log.
-    as_it_stood = [each for each in map(log.until, cuts[(cuts > 0) & (cuts >= first)]) if each.failures]
-    earlier = {each.end: each for each in as_it_stood}
-    jobs = [_replay_job(today, then, settings) for then in earlier.values()]
-    warnings = _hindsight(today, cuts[-1])
-    if len(as_it_stood) < weeks:
+    ends = [log.until(cut).end for cut in wanted if cut > 0 and cut >= first]
+    as_it_stood = {end: log.as_of(end) for end in ends}
+    warnings = _hindsight(today, wanted[-1]) if wanted else []
+    if sum(as_it_stood[end].failures > 0 for end in ends) < len(wanted):
         warnings.append(f"The trend cannot go back {weeks} weeks, for there was nothing to count then.")
-    rows = []
-    with executor_for(None, None, len(jobs) if in_parallel else 1) as pool:
-        waits = [pool.submit(job).result if pool else job for job in jobs]
-        latest = _week(today, 0.0)
-        for back, wait in enumerate(waits, 1):
-            progress(f"Replaying week {back} of {len(jobs)}")
-            try:
-                rows.append(wait())
-            except (InputError, InferenceError) as error:
-                warnings.append(f"The trend lacks a week. {error}")
-    return Trend([*rows[::-1], latest], list(dict.fromkeys(warnings)), log, today.criteria)
+    return [(log.end - end, then) for end, then in as_it_stood.items() if then.failures], warnings
 
 
-def _replay_job(today: Assessment, then: FailureLog, settings: Mapping[str, Any]) -> Callable[[], Week]:
-    elapsed = today.log.end - then.end
+def _replay_job(
+    today: Assessment, earlier: tuple[float, FailureLog], settings: Mapping[str, Any]
+) -> Callable[[], Week]:
+    elapsed, then = earlier
     lasting = {name: value for name, value in settings.items() if name not in (*OF_TODAY, "log")}
     lasting |= {"criteria": criteria_earlier(today, elapsed), "seed": today.seed}
     return partial(_replayed_week, then, lasting, elapsed)
@@ -189,23 +236,25 @@ def _replayed_week(then: FailureLog, settings: Mapping[str, Any], elapsed: float
     return _week(assess(then, **settings), elapsed)
 
 
-def saved_trend(today: Assessment, earlier: Iterable[Assessment], progress: Progress) -> Trend:
+def _saved_weeks(today: Assessment, earlier: Iterable[Saved], progress: Progress) -> tuple[list[Week], list[str]]:
     """Of several results that end at one time, today's or else the last is taken."""
-    _check_criteria(today)
     rows = {}
     warnings = []
-    for place, result in enumerate(earlier, 1):
-        progress(f"Asking saved result {place}")
+    for saved in earlier:
+        progress(f"Asking {saved.name}")
+        mismatch = saved.mismatch(today.log)
+        if mismatch:
+            warnings.append(mismatch)
+            continue
+        result = saved.result
         elapsed = today.log.end - end_on_clock_of(result.log, today.log)
         if elapsed <= 1e-9 * today.log.end:
             continue
-        asked = result.ask(criteria=criteria_earlier(today, elapsed), endgame=today.asked.endgame)
-        rows[elapsed] = _week(asked, elapsed)
+        criteria = criteria_earlier(today, elapsed)
+        rows[elapsed] = _week(result.ask(criteria=criteria, endgame=today.asked.endgame, what_if=(), admit=()), elapsed)
         if None not in (result.log.filters, today.log.filters) and result.log.filters != today.log.filters:
-            warnings = ["Some results of the trend were read with other filters, so they are not like for like."]
-    if not rows:
-        warnings.append("No saved result is older than today's, so there is no trend yet.")
-    return Trend([*sorted(rows.values()), _week(today, 0.0)], warnings, today.log, today.criteria)
+            warnings.append("Some results of the trend were read with other filters, so they are not like for like.")
+    return list(rows.values()), warnings
 
 
 def _check_criteria(today: Assessment) -> None:
@@ -217,8 +266,9 @@ def _week(result: Assessment, elapsed: float) -> Week:
     """Only what a trend shows is worked out, which is a small part of a whole decision."""
     log = result.log
     decision = result.decision
-    times = np.array([decision.ready_by(0.5), decision.ready_by(0.85)])
-    even, likely = np.where(times > tested_range(log), np.inf, times).tolist()
+    ready_time = np.inf if decision.ready_time is None else decision.ready_time
+    times = np.array([decision.ready_by(0.5), decision.ready_by(0.85), ready_time])
+    even, likely, ready = np.where(times > tested_range(log), np.inf, times).tolist()
     return Week(
         time=0.0 - elapsed,
         date=iso_day(log, log.end),
@@ -230,6 +280,11 @@ def _week(result: Assessment, elapsed: float) -> Week:
         likely_time=likely - elapsed,
         likely_date=iso_day(log, log.end + likely),
         converged=result.trustworthy,
+        excess=sum(
+            max(count.known - result.criteria.limits[name].bound, 0) for name, count in result.open_counts.items()
+        ),
+        ready_time=ready - elapsed,
+        ready_date=iso_day(log, log.end + ready),
     )
 
 

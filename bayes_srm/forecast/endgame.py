@@ -19,6 +19,7 @@ from bayes_srm.domain.releases import Release
 from bayes_srm.fitting.bayes import SPREADS
 from bayes_srm.forecast.failures import FailurePaths
 from bayes_srm.forecast.steps import PATHS, RECENT_BUGS
+from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.inference.density import Draws
 from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.models.endgame.counts import (
@@ -41,7 +42,6 @@ from bayes_srm.models.endgame.rates import (
 )
 from bayes_srm.models.endgame.spells import Entry
 from bayes_srm.models.endgame.time_left import DAYS_LEFT, Slips, plan_likelihood
-from bayes_srm.models.repair.crews import WhatIf
 from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.utils.pickling import WithoutCaches
@@ -286,8 +286,10 @@ class EndgamePaths(WithoutCaches):
 
     def scenario(self, edges: Array, rows: slice, what_if: WhatIf, stream: Detections) -> Scenario:
         """Give some draws between `edges`."""
-        risks = self.risks.of_draws(rows)
-        risks = risks._replace(rates=risks.rates * [what_if.speed, 1])
+        risks = self.risks.of_draws(rows).with_edges(what_if.speed_changes)
+        rates = risks.rates.copy()
+        rates[..., 0] *= what_if.speeds(risks.edges[:, :-1])
+        risks = risks._replace(rates=rates)
         unused = PhaseBatch.repeating(PhaseType.erlang(1, 1.0), len(risks.edges))
         return Scenario(edges, stream, unused, stream.rates, None, self.ages, open_bugs=self.open_bugs, risks=risks)
 

@@ -28,7 +28,8 @@ from bayes_srm.forecast.queue import FEWEST_PATHS, Exits, Queue
 from bayes_srm.forecast.reliability import probability_of_no_failure
 from bayes_srm.forecast.renewals import RenewalPaths
 from bayes_srm.forecast.steps import PATHS
-from bayes_srm.models.repair.crews import MAX_BUGS, WhatIf, check_size
+from bayes_srm.forecast.what_if import WhatIf
+from bayes_srm.models.repair.crews import MAX_BUGS, check_size
 from bayes_srm.utils.intervals import LEVEL, Interval, band, interval, quantile_levels
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.randomness import generator
@@ -310,6 +311,15 @@ class Forecast(WithoutCaches):
                 return None
         solver = self._solver(scenario)
         return solver.at_most_open(times, bound) if solver.is_exact and solver.draws == self.draws else None
+
+    def open_distribution(self, times: Array) -> Array:
+        """Give the chain's probability of at most n open bugs, with a row for each time and a column for each n."""
+        return (
+            self._solver(self._scenario_at(times).without_fixed_now())
+            .distribution(times)
+            .distribution("open")
+            .cumsum(1)
+        )
 
     @cached_property
     def clearing(self) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from bayes_srm.forecast.groups import Members
 from bayes_srm.forecast.inflow import Inflow
 from bayes_srm.forecast.repairs import RepairPaths
 from bayes_srm.forecast.steps import PATHS, edges_until
-from bayes_srm.models.repair.crews import WhatIf
+from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.utils.threads import map_threads
 
 Array = np.ndarray
@@ -61,7 +61,7 @@ class Queue:
         draws = int(np.clip(BUGS_FOLLOWED / bugs, FEWEST_PATHS, most_draws))
         at_once = int(np.clip(min(BUGS_AT_ONCE / bugs, COUNTS_AT_ONCE / width / times.shape[-1]), 1, 1000))
         flooding = self.inflow.by(np.minimum(times, self.inflow.freeze)) if coming.max() > MAX_ARRIVALS else None
-        edges = edges_until(self.exits.edges, until)
+        edges = edges_until(np.union1d(self.exits.edges, self.what_if.speed_changes), until)
         self.exits.prepare()
         if counted and self.inflow.groups:
             self.inflow.groups.prepare()
@@ -94,7 +94,7 @@ class Queue:
     def scenario(self, times: Array | float, draws: int, with_arrivals: bool = True) -> Scenario:
         """Give the first draws to the Markov chain, up to the last of `times`. A step ends at each of them."""
         until = max(float(np.max(times)), 1e-9 * self.exits.edges[1])
-        steps = np.append(self.exits.edges, self.inflow.freeze)
+        steps = np.r_[self.exits.edges, self.inflow.freeze, self.what_if.speed_changes]
         if isinstance(self.exits, EndgamePaths):  # bugs that come just before a sweep fare unlike those just after
             steps = np.append(steps, np.arange(0, until, np.ceil(until / MOST_DAILY_STEPS)))
         edges = np.union1d(steps[steps < until], np.append(times, until))

@@ -9,8 +9,9 @@ from bayes_srm.ctmc.hazards import Hazards
 from bayes_srm.ctmc.scenario import Detections, Scenario
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.forecast.steps import NEAR_REACH, PATHS, RECENT_BUGS, step_edges
+from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.inference.density import Draws
-from bayes_srm.models.repair.crews import CrewCount, WhatIf
+from bayes_srm.models.repair.crews import CrewCount
 from bayes_srm.models.repair.duration_draws import DurationDraws
 from bayes_srm.models.repair.durations import DurationFit
 from bayes_srm.models.repair.hierarchical import band_ends, draw_hazard_ratios
@@ -109,7 +110,7 @@ class RepairPaths(WithoutCaches):
     def scenario(self, edges: np.ndarray, rows: slice, what_if: WhatIf, stream: Detections) -> Scenario:
         """Give some draws between `edges`, among which are all of our own up to their last."""
         step = np.searchsorted(self.edges, edges[:-1], "right") - 1
-        speeds = self._speeds[rows, step] * what_if.speed
+        speeds = self._speeds[rows, step] * what_if.speeds(edges[:-1])
         hazards = self.hazards and self.hazards.of_draws(rows)
         crews = what_if.crews or self.crews
         return Scenario(

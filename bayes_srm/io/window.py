@@ -19,6 +19,7 @@ from bayes_srm.domain.log import MAX_SPREAD, FailureLog, listed_by
 from bayes_srm.domain.matching import Match
 from bayes_srm.domain.onset import find_onset
 from bayes_srm.domain.series import SLACK
+from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.silence import check_end
@@ -67,6 +68,8 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
     bugs = line.bugs and replace(line.bugs.until(end), is_truncated=options.start is not None)
     if bugs:
         _tell_of_window(table, bugs.since(start), line.bugs)
+        if Doubt("all closed") in table.doubts and (bugs.is_bug & bugs.is_open).any():
+            _reconsider_all_closed(table, line.shown(end), has_history=history is not None)
     series: dict[str, Any] = {name: x for name, x in arrays.items() if not name.startswith(COVARIATE)}
     log = FailureLog(
         end=end - start,
@@ -115,6 +118,14 @@ def _as_it_stood(
         bugs=replace(bugs, period=line.bugs.period).on_clock(lambda each: each - zero),
     )
     return moved, 0.0 if options.start is None else start - zero, end - zero
+
+
+def _reconsider_all_closed(table: Table, last: str, has_history: bool) -> None:
+    """A look back finds open bugs in a finished project. A history would name any that the export left out."""
+    table.doubts.remove(Doubt("all closed"))
+    table.warnings[:] = [warning for warning in table.warnings if warning != str(Doubt("all closed"))]
+    if not has_history:
+        table.doubt("all closed later", last=last)
 
 
 def _tell_of_window(table: Table, bugs: Bugs, as_exported: Bugs | None) -> None:

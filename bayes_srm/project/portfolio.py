@@ -9,17 +9,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import quote
 
 import pandas as pd
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import with_saved_plans
-from bayes_srm.assessment.result import Assessment
 from bayes_srm.errors import InferenceError, InputError
 from bayes_srm.evaluation.executors import executor_for
-from bayes_srm.evaluation.trends import asked_for, trend_of
+from bayes_srm.evaluation.trends import Asked, asked_for, trend_of
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.io.reading import read
+from bayes_srm.project.concurrent_reading import read_concurrently
 from bayes_srm.project.settings import DEFAULT_SETTINGS, GATE_SEED, Given, read_config
 from bayes_srm.report import portfolio as words
 from bayes_srm.report.assessment_summary import summarise
@@ -115,12 +116,15 @@ def assess_portfolio(
     pages = dict(zip(paths, _page_names(_names(paths)), strict=True))
     rows = []
     with executor_for(executor, scheduler, len(paths)) as pool:
-        jobs = _jobs(paths, seed, voice, folder is not None, progress)
+        back = None if report is None else f"../{quote(Path(report).name)}"
+        jobs = _jobs(paths, seed, voice, back, progress)
         for number, (row, page) in enumerate(_outcomes(jobs, pool), 1):
             progress(f"Assessed {number} of {len(paths)}: {row['name']}")
             if folder and page:
                 row["report"] = str(folder / pages[row["file"]])
                 write_text(folder / pages[row["file"]], page)
+            elif folder:  # an older page would still give a verdict
+                (folder / pages[row["file"]]).unlink(missing_ok=True)
             rows.append(row)
     rows.sort(key=lambda row: (words.rank(row), paths.index(row["file"])))
     if report is not None:
@@ -170,20 +174,24 @@ def _folder_beside(report: PathLike) -> Path:
 Job = tuple[Project, Callable[[], Outcome] | None]  # the row that stands if it fails, and the work if it can start
 
 
-def _jobs(paths: list[str], seed: int | None, voice: Voice, has_pages: bool, progress: Progress) -> Iterator[Job]:
+def _jobs(paths: list[str], seed: int | None, voice: Voice, link_back: str | None, progress: Progress) -> Iterator[Job]:
     """The sources are read here, so that no token goes to a worker, and no worker needs the files."""
-    for number, (path, name) in enumerate(zip(paths, _names(paths), strict=True), 1):
-        progress(f"Reading {number} of {len(paths)}: {name}")
-        try:
-            kept = read_config(path, None)
-            trend = asked_for(kept.settings.get("trend"))
-            weeks = trend if isinstance(trend, int) else 0
-            arguments = kept.arguments(lambda source, options: read(source, progress=progress, **options), weeks)
-        except Exception as error:  # whatever is wrong with one product, the others are still wanted
-            yield words.failed(name, path, _told(error)), None
+    names = dict(zip(paths, _names(paths), strict=True))
+    for path, outcome in read_concurrently(paths, _read_product, progress):
+        if isinstance(outcome, Exception):
+            yield words.failed(names[path], path, _told(outcome)), None
             continue
+        arguments, trend = outcome
         arguments["seed"] = arguments.get("seed", GATE_SEED) if seed is None else seed
-        yield words.failed(name, path, ""), partial(_assessed, name, path, arguments, trend, voice, has_pages)
+        work = partial(_assessed, names[path], path, arguments, trend, voice, link_back)
+        yield words.failed(names[path], path, ""), work
+
+
+def _read_product(path: str, progress: Progress) -> tuple[Given, Asked | None]:
+    kept = read_config(path, None)
+    trend = asked_for(kept.settings.get("trend"))
+    weeks = trend.weeks if trend else 0
+    return kept.arguments(lambda source, options: read(source, progress=progress, **options), weeks), trend
 
 
 def _outcomes(jobs: Iterable[Job], pool: Executor | None) -> Iterator[Outcome]:
@@ -215,18 +223,19 @@ def _told(error: Exception) -> str:
 
 
 def _assessed(
-    name: str, path: str, arguments: Given, asked: int | list[Assessment] | None, voice: Voice, has_page: bool
+    name: str, path: str, arguments: Given, asked: Asked | None, voice: Voice, link_back: str | None
 ) -> Outcome:
-    arguments["log"] = with_saved_plans(arguments["log"], asked if isinstance(asked, list) else [])
+    arguments["log"] = with_saved_plans(arguments["log"], [each.result for each in asked.saved] if asked else [])
     result = assess(**arguments)
     if voice.command:
         result = replace(result, provenance=result.provenance | {"command": voice.command(path, result.seed)})
-    trend = trend_of(result, asked, arguments, lambda step: None, in_parallel=False)
-    summary = summarise(result, None, trend, in_detail=has_page)
+    trend = asked and trend_of(result, asked, arguments, lambda step: None, in_parallel=False)
+    summary = summarise(result, None, trend, in_detail=link_back is not None)
     summary = voice.respell(summary)
+    summary["data"]["product"] = name
     row = words.row(name, path, summary)
-    if not has_page:
+    if link_back is None:
         return Outcome(row)
     from bayes_srm.report.html import assessment_page
 
-    return Outcome(row, assessment_page(result, summary, trend))
+    return Outcome(row, assessment_page(result, summary, trend, link_back))

@@ -27,7 +27,7 @@ ASSESS: dict[str, Any] = {
     **dict.fromkeys(("plan", "fix_dates"), dict),
     **dict.fromkeys(("accept", "admit"), (list, str)),
     **dict.fromkeys(("backlog", "anonymous", "stop_and_fix", "endgame"), bool),
-    "what_if": (str, dict),
+    "what_if": (str, dict, list),
     "trend": (int, str, list),
 }
 
@@ -133,7 +133,8 @@ def _settings_in(path: str) -> Config:
         settings["history"] = [located(str(file)) for file in settings["history"]]
     saved = settings.get("trend")
     if isinstance(saved, list) or (isinstance(saved, str) and not saved.removesuffix("w").isdecimal()):
-        settings["trend"] = [located(str(file)) for file in ([saved] if isinstance(saved, str) else saved)]
+        listed = map(str, [saved] if isinstance(saved, str) else saved)
+        settings["trend"] = [each if each.removesuffix("w").isdecimal() else located(each) for each in listed]
     files, reading = table.get("file", []), table.get("read", {})
     reading |= {name: located(reading[name]) for name in READ_FROM_FILES if isinstance(reading.get(name), str)}
     return Config(

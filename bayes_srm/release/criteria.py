@@ -16,6 +16,7 @@ from bayes_srm.doubts import Evidence
 from bayes_srm.errors import InputError
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
+from bayes_srm.forecast.what_if import listed_keys
 from bayes_srm.release.deferrals import check_deferrals, rows_named
 from bayes_srm.release.limits import KINDS_OF_LIMIT, Limit, PathsAt
 from bayes_srm.release.scopes import Scope
@@ -97,8 +98,7 @@ class Criteria:
         if not isinstance(self.groups, list | tuple):
             raise InputError("`groups` is a list. In a settings file, head each with [[criteria.groups]].")
         object.__setattr__(self, "groups", tuple(map(_checked_group, self.groups)))
-        keys = self.defer if isinstance(self.defer, list | tuple | set) else [self.defer]
-        object.__setattr__(self, "defer", tuple(str(key) for key in keys if key is not None))
+        object.__setattr__(self, "defer", listed_keys(self.defer))
         if not isinstance(self.bounds or {}, Mapping):
             raise InputError("`bounds` gives a number for each limit, by its name.")
         for name, value in (item for part in (vars(self), *self.groups) for item in part.items()):
@@ -161,6 +161,11 @@ class Criteria:
     @property
     def scopes(self) -> list[Scope]:
         return [limit.scope for limit in self.limits.values() if limit.scope]
+
+    @property
+    def blocking_scopes(self) -> list[Scope]:
+        """Those of the bugs of which none may be open."""
+        return [limit.scope for limit in self.open_limits.values() if limit.scope and not limit.bound]
 
     def paths_at(self, forecast: Forecast, times: np.ndarray, most_draws: int = PATHS) -> PathsAt:
         scopes = [limit.scope for limit in self.open_limits.values()]

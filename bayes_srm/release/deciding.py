@@ -104,7 +104,9 @@ def _judged_over_time(decision: Decision) -> Met:
     if has_whole_days(log) and not (is_exact or criteria.forecast_limits):
         times = np.concatenate([times, log.time_in(np.arange(DAILY_FOR)), decision.reviews.times])
     times = up_to_whole_days(times, log)
-    met = Met.of(forecast, criteria, np.union1d(times[times < search], [0, planned, search]))
+    met = Met.of(
+        forecast, criteria, np.union1d(times[times < search], [0, planned, min(forecast.horizon, search), search])
+    )
 
     holds = met.joint()
     between = [np.zeros(0)]
@@ -158,7 +160,7 @@ def _needs(decision: Decision, planned: PlannedDate) -> Needs:
     if ready is None or planned.chance_met >= criteria.probability:
         return Needs([], 1.0, None, None, None)
     later = _first_time(ready.times, ready.joint, criteria, after=planned.time)
-    needs = Shortfall.on_a_date(decision.forecast, criteria, planned.time).needs(log)
+    needs = Shortfall.on_a_date(decision.forecast, criteria, planned.time).needs()
     return needs._replace(time=later, date=iso_day(log, log.end + later) if later else None)
 
 

@@ -66,6 +66,26 @@ class Decision:
         return float(self.readiness.joint[0]) if self.readiness else None
 
     @property
+    def time_weighed(self) -> float:
+        """The planned date, or else the horizon."""
+        return self.planned.time if self.planned and self.planned.time else self.forecast.horizon
+
+    @property
+    def chance_met(self) -> float | None:
+        """The probability that the criteria hold at `time_weighed`."""
+        return self.readiness.at(self.time_weighed) if self.readiness else None
+
+    @property
+    def ready_time(self) -> float | None:
+        """When the criteria have the probability asked for. Where the planned date lacks it, a later time is given."""
+        if self.readiness and self.planned and self.planned.chance_met < self.criteria.probability:
+            is_later = self.readiness.times > self.planned.time
+            enough = self.readiness.times[is_later & (self.readiness.joint >= self.criteria.probability)]
+            if self.time is not None and self.time < self.planned.time:
+                return float(enough[0]) if enough.size else None
+        return self.time
+
+    @property
     def time(self) -> float | None:
         """The earliest release that meets the limits; None if there are none, or none is within the search."""
         return self.readiness.earliest() if self.readiness else None

@@ -36,11 +36,25 @@ def check_deferrals(keys: Sequence[str], log: FailureLog) -> None:
         )
 
 
+def check_keys_exist(keys: Sequence[str], log: FailureLog) -> None:
+    """Refuse a key that no issue has. One that has been closed since is only a warning."""
+    if not keys or log.bugs is None:
+        return
+    known = set(map(bare_key, log.bugs.descriptions["key"].tolist()))
+    absent = [key for key in keys if bare_key(key) not in known]
+    if absent:
+        example = log.bugs.keys(log.bugs.own)[-1:]
+        raise InputError(
+            f"{log.source}: `defer` names {some_of(absent)}, which no issue has as its key. Correct it"
+            + (f": a key here looks like {quoted(example[0])}." if any(example) else ".")
+        )
+
+
 def unused_deferrals(keys: Sequence[str], log: FailureLog) -> list[str]:
     """A warning about the keys that no open issue has."""
     found = set(map(bare_key, log.bugs.keys(rows_named(keys, log)))) if log.bugs else set()
     absent = [key for key in keys if bare_key(key) not in found]
-    return [f"`defer` names {some_of(absent)}, which is not among the open bugs. Check the key."] if absent else []
+    return [f"`defer` names {some_of(absent)}, which is not open. It need not be deferred."] if absent else []
 
 
 def without_deferred(forecast: Forecast, keys: Sequence[str]) -> Forecast:

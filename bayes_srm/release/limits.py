@@ -12,7 +12,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from bayes_srm.cells.words import noun_of, quoted, some_of
+from bayes_srm.cells.words import quoted, some_of
 from bayes_srm.ctmc.simulation import Tallies
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
@@ -154,9 +154,9 @@ class FailureLimit(Limit):
 
     def describe(self, log: FailureLog, mission: str) -> Description:
         period = f"in the {mission} after release"
-        what = self._with_conditions(f"{noun_of(log.kind)}s")
+        what = self._with_conditions(f"{log.noun}s")
         subject = f"{self.name} (new {period})" if self.name else f"New {what} {period}"
-        return Description(subject, *self._amounts(noun_of(log.kind), f"in {mission}"))
+        return Description(subject, *self._amounts(log.noun, f"in {mission}"))
 
 
 class IntensityLimit(Limit):
@@ -175,7 +175,7 @@ class IntensityLimit(Limit):
 
     def describe(self, log: FailureLog, mission: str) -> Description:
         per = f"per {log.unit.removesuffix('s')}"
-        noun = noun_of(log.kind)
+        noun = log.noun
         return Description(f"{noun}s {per}".capitalize(), f"{noun} {per}", f"{noun}s {per}")
 
 
@@ -232,8 +232,9 @@ class OpenLimit(Limit):
         return None if self.scope else at.forecast.as_usual.at_most_open(at.times, int(self.bound))
 
     def describe(self, log: FailureLog, mission: str) -> Description:
-        subject = f"{self.name} (open)" if self.name else f"Open {self._with_conditions('bugs')}"
-        return Description(subject, *self._amounts("bug", "open"))
+        noun = log.backlog_noun
+        subject = f"{self.name} (open)" if self.name else f"Open {self._with_conditions(f'{noun}s')}"
+        return Description(subject, *self._amounts(noun, "open"))
 
 
 KINDS_OF_LIMIT: dict[str, type[Limit]] = {each.kind: each for each in (FailureLimit, IntensityLimit, OpenLimit)}

@@ -10,13 +10,12 @@ of Operations Research 7(4), 515-531.
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.domain.log import FailureLog
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.queue import FEWEST_PATHS
 from bayes_srm.forecast.steps import PATHS
@@ -29,7 +28,16 @@ from bayes_srm.release.readiness import chance_met, joint_probability, limits_me
 SPEEDS = np.r_[1.05:2:0.05, 2:4:0.1, 4:10:0.5, 10:21].round(2).tolist()
 SPEEDS_CONFIRMED, MARGINS = 8, (0, 0.01, 0.03, 0.08)  # tried in turn, until the chain agrees with the paths
 GREEDY_STEP = 16  # one step removes at most this fraction (1 / 16) of the typical excess, or one bug
+NEARLY = 0.03  # chosen by hand: probabilities that differ by less are as good as each other
 LIKELY = 0.6  # a margin over a half, for simulation noise
+
+
+class Deferrals(NamedTuple):
+    """The fewest of today's bugs to fix now or defer. Where no number is enough, they do nearly all that any can."""
+
+    keys: list[str]
+    is_enough: bool
+    is_any: bool  # whether any others, of those that the same limits count, would do as well
 
 
 class Needs(NamedTuple):
@@ -41,6 +49,7 @@ class Needs(NamedTuple):
     date: str | None
     blocked_by: str | None  # why closing today's bugs is not enough: "new_bugs" or "failures"
     blocking_limit: str | None = None  # that new bugs break most often
+    deferrals: Deferrals | None = None
 
 
 class Remedies(NamedTuple):
@@ -83,16 +92,27 @@ class Shortfall:
 
     def _is_enough(self, excess: np.ndarray, margin: float = 0.0) -> bool:
         """The paths must show a `margin` above the probability asked."""
-        met = joint_probability([self.forecast_holds, np.all(excess <= 0, axis=1)[:, None]], 1)[0]
-        return bool(met >= min(self.probability + margin, self.forecast_holds.mean()) - 1e-12)
+        return bool(self._share_met(excess) >= min(self.probability + margin, self.forecast_holds.mean()) - 1e-12)
+
+    def _share_met(self, excess: np.ndarray) -> float:
+        return float(joint_probability([self.forecast_holds, np.all(excess <= 0, axis=1)[:, None]], 1)[0])
 
     def _chain_agrees(self, speed: float = 1.0, deferred: np.ndarray | None = None) -> bool:
         changed = self._changed(speed, deferred)
         return not self.is_confirmed or chance_met(changed, self.criteria, self.times[0]) >= self.probability
 
-    def needs(self, log: FailureLog) -> Needs:
+    def needs(self) -> Needs:
         if self.forecast_holds.mean() < self.probability or not self.criteria.open_limits:
             return Needs(None, None, None, None, "failures")
+        deferrals = self.deferrals()
+        if deferrals.is_enough:
+            return Needs(deferrals.keys, self.least_speed(), None, None, None, None, deferrals)
+        excess = self._excess(self._paths(deferred=np.ones(self.forecast.open_now, bool)))
+        broken = list(self.criteria.open_limits)[int((excess > 0).mean(0).argmax())]
+        return Needs(None, self.least_speed(), None, None, "new_bugs", broken, deferrals)
+
+    def deferrals(self) -> Deferrals:
+        log = self.forecast.log
         open_bugs = self.forecast.queue.exits.open_bugs
         if log.bugs and open_bugs is not None:
             counted = self.criteria.counted_by(log)[open_bugs]
@@ -101,13 +121,21 @@ class Shortfall:
             counted = np.ones((self.forecast.open_now, len(self.criteria.open_limits)), bool)
             keys = [f"bug {place + 1}" for place in range(len(counted))]
         bugs = self._fewest_bugs(counted)
+        is_enough = bugs is not None
         if bugs is None:
-            excess = self._excess(self._paths(deferred=np.ones(len(counted), bool)))
-            broken = list(self.criteria.open_limits)[int((excess > 0).mean(0).argmax())]
-            return Needs(None, self.least_speed(), None, None, "new_bugs", broken)
+            best = self._share_met(self._excess(self._paths(deferred=counted.any(1))))
+            bugs = replace(self, probability=best - NEARLY, is_confirmed=False)._fewest_bugs(counted)
+            assert bugs is not None, "deferring them all does better than that"
         # Those that most limits count come first, as no other bug can stand in for them.
-        close = [keys[bug] for bug in bugs[np.argsort(-counted[bugs].sum(1), kind="stable")]]
-        return Needs(close, self.least_speed(), None, None, None)
+        bugs = bugs[np.argsort(-counted[bugs].sum(1), kind="stable")]
+        is_alike = counted.any(1).sum() > bugs.size > 0 and (counted[counted.any(1)] == counted[bugs[0]]).all()
+        is_any = bool(is_alike and np.ptp(self._stays_open[counted.any(1)]) < NEARLY)
+        return Deferrals([keys[bug] for bug in bugs], is_enough, is_any)
+
+    @cached_property
+    def _stays_open(self) -> np.ndarray:
+        """The probability that each of today's bugs is still open at the last of `times`."""
+        return 1 - self.forecast.as_usual.queue.exit_probabilities(self.times[-1]).sum(0)
 
     def least_speed(self) -> float | None:
         """The paths find it quickly, and the chain then has the last word."""
@@ -132,7 +160,8 @@ class Shortfall:
                 break
             if self._chain_agrees(deferred=np.isin(np.arange(len(counted)), bugs)):
                 return bugs
-        return np.flatnonzero(counted.any(1)) if self._chain_agrees(deferred=np.asarray(counted.any(1))) else None
+        is_enough = self.is_confirmed and self._chain_agrees(deferred=np.asarray(counted.any(1)))
+        return np.flatnonzero(counted.any(1)) if is_enough else None
 
     def _greedily(self, counted: np.ndarray, margin: float) -> np.ndarray | None:
         excess = self._excess(self._unchanged)
@@ -144,7 +173,7 @@ class Shortfall:
         if not self._is_enough(excess - relief(np.arange(len(counted))), margin):
             return None
         chosen: list[int] = []
-        worth = stays_open.mean(0)
+        worth = self._stays_open.round(3) + 1e-6  # of bugs that are alike, the oldest goes first whatever the seed
         while not self._is_enough(excess, margin):
             gains = worth * (counted @ (excess > 0).mean(0))
             step = max(int(np.median(excess.max(1))) // GREEDY_STEP, 1)

@@ -104,6 +104,7 @@ class Met(NamedTuple):
 
     times: np.ndarray
     by_limit: dict[str, np.ndarray]
+    paths: PathsAt  # at the times that were judged first
 
     @classmethod
     def of(
@@ -117,14 +118,18 @@ class Met(NamedTuple):
         is_independent = forecast.has_independent_increments or not (on_open_bugs and on_failures)
         found = _judged(on_open_bugs, at, is_independent and len(on_open_bugs) == 1)
         found |= _judged(on_failures, at, is_independent)
-        return cls(times, {name: found[name] for name in limits})
+        return cls(times, {name: found[name] for name in limits}, at)
 
     def joined(self, other: "Met") -> "Met":
         """Add the other's times, on the paths that both follow."""
         times, order = np.unique(np.append(self.times, other.times), return_index=True)
         pairs = {name: (own, other.by_limit[name]) for name, own in self.by_limit.items()}
         rows = {name: min(map(len, pair)) for name, pair in pairs.items()}
-        return Met(times, {name: np.hstack([x[: rows[name]] for x in pair])[:, order] for name, pair in pairs.items()})
+        return Met(
+            times,
+            {name: np.hstack([x[: rows[name]] for x in pair])[:, order] for name, pair in pairs.items()},
+            self.paths,
+        )
 
     def joint(self, weights: np.ndarray | None = None, also: Iterable[np.ndarray] = ()) -> np.ndarray:
         """Give the probability at each time that all the limits hold, and whatever else `also` marks."""

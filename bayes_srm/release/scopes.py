@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.cells.words import header_key, quoted, some_of
+from bayes_srm.cells.table import Table
+from bayes_srm.cells.words import header_key, is_undecided, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Period
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import COMPARISONS, Condition, Match
@@ -82,14 +83,24 @@ def _is_successive(header: str, values: Iterable[str]) -> bool:
 
 
 def undecided_cells(scopes: Iterable[Scope], log: FailureLog, unknown: np.ndarray) -> dict[str, str]:
-    """For a doubt about the `unknown` bugs: the columns that do not say, and the option that reads blank as no."""
+    """For a doubt about the `unknown` bugs: the columns that do not say, and any option that would settle it."""
     bugs = log.bugs
     assert bugs is not None
     matches = {each: bugs.match_alone(each) for scope in scopes for each in scope.conditions(log)} | {**bugs.filters}
     headers = [_header_of(each, bugs) for each, match in matches.items() if (match[unknown] == Match.UNKNOWN).any()]
     if (bugs.open_state[unknown] == Match.UNKNOWN).any():
         headers += [column.header for column in log.columns if column.role == "status"]
-    return {"columns": some_of(headers), "option": setting("blank_means_no", headers[0] if headers else "HEADER")}
+    cells = bugs.table.select(unknown)
+    is_blank = [header for header in headers if _has_blanks_that_count(cells, header)]
+    option = setting("blank_means_no", is_blank[0]) if is_blank else ""
+    return {"columns": some_of(headers), "option": option}
+
+
+def _has_blanks_that_count(table: Table, header: str) -> bool:
+    """Say whether some of a column's cells are blank, and are not yet read as no."""
+    columns = {column for column, key in enumerate(table.keys) if key == header_key(header)}
+    # A result of an older format does not have the cells.
+    return not columns or bool(table.any_of(columns - table.blank_means_no, is_undecided).any())
 
 
 def _header_of(condition: Condition, bugs: Bugs) -> str:

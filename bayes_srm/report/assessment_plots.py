@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from bayes_srm.assessment.bands import interval_table
+from bayes_srm.assessment.question import tested_range
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.cells.words import noun_of
 from bayes_srm.domain.calendar import STRETCH
+from bayes_srm.domain.log import shipped_history
 from bayes_srm.domain.priorities import by_severity
 from bayes_srm.domain.releases import MOST_RELEASES
 from bayes_srm.errors import InputError
 from bayes_srm.models.earlier_releases import found_by
 from bayes_srm.release.limits import Limit, OpenLimit
 from bayes_srm.release.scopes import Scope
-from bayes_srm.report.controls import reviews_shown
+from bayes_srm.report.controls import time_shown
 from bayes_srm.report.endgame_plot import plot_endgame
 from bayes_srm.report.phrases import printable
 from bayes_srm.report.style import (
@@ -35,6 +36,7 @@ from bayes_srm.report.style import (
     fan,
     finish,
     literal,
+    mark_deferred,
     time_axis,
 )
 from bayes_srm.report.wording import GROUPS_SHOWN
@@ -42,9 +44,11 @@ from bayes_srm.utils.display import number
 
 SHARES_OF_N = (0.1, 0.3, 0.5, 0.7, 0.9)  # the counts whose curves are drawn lie at these quantiles, over all times
 
+FEWEST_REVIEWS = 13
+
 
 def _found(result: Assessment) -> str:
-    return f"{noun_of(result.log.kind)}s"
+    return f"{result.log.noun}s"
 
 
 def _past(result: Assessment, horizons: float = 2) -> np.ndarray:
@@ -143,9 +147,40 @@ def _readiness(result: Assessment, ax: Axes) -> None:
     finish(ax, "Chance that the criteria hold (%)")
 
 
+def _chance(result: Assessment, ax: Axes) -> None:
+    """Draw the curve from which the answer takes its chance and its date."""
+    decision = result.decision
+    if decision.readiness is None:
+        raise InputError("This assessment has no chance plot: that needs release criteria.")
+    until = time_shown(decision)
+    x = time_axis(ax, result.log, until)
+    shown = slice(int(np.searchsorted(decision.readiness.times, until)) + 1)
+    ax.axhline(100 * result.criteria.probability, color=ORANGE, linestyle="--", linewidth=1.3, label="Asked for")
+    marks = [decision.planned.time] * 2 if decision.planned and decision.planned.time else [0, 0]
+    ax.plot(x(marks), [0, 100 * bool(marks[0])], color=INK, linestyle=":", label="Planned")
+    for place, (colour, other) in enumerate(zip((GREEN, PURPLE, SKY), result.scenarios, strict=False), 1):
+        assert other.decision.readiness is not None
+        curve = other.decision.readiness
+        ax.plot(x(curve.times), 100 * curve.joint, color=colour, linestyle="-.", label=f"What-if {place}")
+    ax.plot(
+        x(decision.readiness.times[shown]),
+        100 * decision.readiness.joint[shown],
+        color=BLUE,
+        linewidth=2.4,
+        label="Chance",
+    )
+    ax.set(xlim=x([0, until]), ylim=(0, 102))
+    finish(ax, "Chance (%)")
+
+
 def _first_pass(result: Assessment, ax: Axes) -> None:
     table, planned = result.bands("first_pass") * 100, result.release.planned
-    table = table.loc[reviews_shown(result)]
+    likely = result.release.first_pass
+    assert likely is not None
+    until = max(min(1.5 * likely.upper, 4 * likely.median), 1.2 * result.release.time_weighed)
+    table = table.iloc[
+        : max(int(np.searchsorted(table.index, min(until, tested_range(result.log)))), FEWEST_REVIEWS) + 1
+    ]
     x = time_axis(ax, result.log, table.index[-1])
     ax.step(x(table.index), table["passed"], where="post", color=BLUE, linewidth=2.2, label="Ready by then")
     ax.plot(x(table.index), table["met"], color=PURPLE, linestyle="--", label="Criteria hold")
@@ -189,8 +224,14 @@ def _ages(result: Assessment, ax: Axes) -> None:
     day = STRETCH if log.working else 1
     ax.plot(ages / day, 100 * share_fixed(ages), color=INK, linewidth=1.5, label="Past bugs")
     is_counted = listed["limits"].map(bool).astype(bool)
+    is_deferred = np.asarray(listed.get("deferred", np.zeros(len(listed))), bool)
     others = "Other open" if is_counted.any() else "Open"
-    for rows, colour, label in ((~is_counted, BLUE, others), (is_counted, ORANGE, "Open, and counted")):
+    kinds = (
+        (~is_counted & ~is_deferred, BLUE, others),
+        (is_counted, ORANGE, "Counted"),
+        (is_deferred, PURPLE, "Deferred"),
+    )
+    for rows, colour, label in kinds:
         # Bugs that would be drawn on one spot get one dot.
         own = np.unique(ages[np.searchsorted(ages, listed["age"][rows]).clip(0, ages.size - 1)])
         if own.size:
@@ -206,7 +247,7 @@ def _history(result: Assessment, ax: Axes) -> None:
     if not result.log.history:
         raise InputError("This assessment has no history plot: that needs `history` or `release`.")
     ahead = log.end + table.index * result.forecast.planned_effort
-    for place, release in enumerate(result.log.history[-MOST_RELEASES:]):
+    for place, release in enumerate(shipped_history(result.log)[-MOST_RELEASES:]):
         ages = np.linspace(0, min(release.end - release.onset, ahead[-1]), 200)
         ax.plot(ages, found_by(release, ages), color=GREY, linewidth=0.9, label=None if place else "Earlier releases")
     ages = np.linspace(0, log.end, 200)
@@ -236,12 +277,16 @@ def _backlog(result: Assessment, ax: Axes) -> None:
             result.endgame_fit.model.events.current.open_at(past, log.end) if result.endgame_fit else log.open_at(past)
         )
         ax.plot(x(past - log.end), seen, color=INK, linewidth=1.5, label="Seen")
-    fan(ax, x(table.index), table)
+    if result.criteria.defer:
+        fan(ax, x(table.index), interval_table(table.index.to_numpy(), result.decision.forecast.paths.open))
+        mark_deferred(ax, float(x(0)), result.forecast.open_now, result.decision.forecast.paths.open[0, 0])
+    else:
+        fan(ax, x(table.index), table)
     if "what_if_median" in table:
         ax.plot(x(table.index), table["what_if_median"], color=GREEN, linestyle="-.", linewidth=1.8, label="What if")
         ax.plot(x(table.index), table[["what_if_lower", "what_if_upper"]], color=GREEN, linestyle=":", linewidth=1)
     _mark_limit_and_plan(result, ax, x, result.criteria.open_limits.values(), Scope())
-    finish(ax, "Open bugs", None)
+    finish(ax, f"Open {result.log.backlog_noun}s", None)
 
 
 def scoped_limit(result: Assessment) -> Limit | None:
@@ -265,8 +310,9 @@ def _open_in_scope(result: Assessment, ax: Axes) -> None:
     x = time_axis(ax, log, result.horizon, True)
     ax.plot(x(past - log.end), seen, color=INK, linewidth=1.5, label="Seen")
     fan(ax, x(times), interval_table(times, counts))
+    mark_deferred(ax, float(x(0)), seen[-1], counts[0, 0])
     _mark_limit_and_plan(result, ax, x, [limit], limit.scope)
-    finish(ax, "Open bugs", None)
+    finish(ax, f"Open {result.log.backlog_noun}s", None)
 
 
 def _mark_limit_and_plan(result: Assessment, ax: Axes, x: Clock, limits: Iterable[Limit], scope: Scope) -> None:
@@ -303,6 +349,7 @@ ASSESSMENT_PLOTS: dict[str, Callable[[Assessment, Axes], None]] = {
     "new_failures": _new_failures,
     "intensity": _intensity,
     "more_testing": _more_testing,
+    "chance": _chance,
     "readiness": _readiness,
     "first_pass": _first_pass,
     "cost": _cost,

@@ -1,11 +1,11 @@
 """An assessment as the data that the commands print as JSON. Every other view of it is made from this."""
 
-from collections.abc import Sequence
 from datetime import datetime
 from typing import cast
 
 import numpy as np
 
+from bayes_srm.assessment.advice import likely_last
 from bayes_srm.assessment.changes import Changes
 from bayes_srm.assessment.groups import GroupForecast
 from bayes_srm.assessment.question import tested_range
@@ -18,16 +18,18 @@ from bayes_srm.errors import setting
 from bayes_srm.evaluation.trends import Trend
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.models.endgame.counts import clock_of
-from bayes_srm.models.repair.crews import UNLIMITED, WhatIf
+from bayes_srm.models.repair.crews import UNLIMITED
 from bayes_srm.release.accounting import Standing
 from bayes_srm.release.criteria import DURATIONS, Criteria
+from bayes_srm.release.expected import Expected, expected_on
 from bayes_srm.release.scopes import undecided_cells
 from bayes_srm.release.sensitivity import rough_times
 from bayes_srm.report import schema
+from bayes_srm.report.alternatives import change_in_words, summarise_alternative
 from bayes_srm.report.details import add_details, first_passage_summary
 from bayes_srm.report.endgame_summary import summarise_endgame
 from bayes_srm.report.log_summary import summarise_log
-from bayes_srm.report.phrases import counted, crews_named, date_after, day_named, length
+from bayes_srm.report.phrases import counted, date_after, length
 from bayes_srm.report.schema import as_range
 from bayes_srm.utils.intervals import interval
 
@@ -52,14 +54,18 @@ def summarise(
         "as_typed": _as_typed(result),
     }
     if result.backlog is not None:
-        summary["backlog"] = _backlog(result, result.backlog, read["data"])
+        summary["backlog"] = _backlog(result, result.backlog, read["data"], in_detail)
     if result.endgame:
-        summary["endgame"] = summarise_endgame(result, result.endgame)
+        summary["endgame"] = summarise_endgame(result, result.endgame, in_detail)
+    summary["scenarios"] = [summarise_alternative(each, read["data"]) for each in result.scenarios]
+    summary["advice"] = [summarise_alternative(each.alternative, read["data"], each.is_any) for each in result.advice]
     if result.lists_open_bugs:
         summary["open_bugs"] = result.open_bug_records
     if since:
         summary["since"] = _since(since)
     if trend:
+        summary["trend"]["direction"] = trend.direction
+        summary["trend"]["judged_by"] = trend.judged_by
         summary["trend"]["weeks"] = [cast(schema.Week, week._asdict()) for week in trend.rows]
         summary["warnings"] = [*result.warnings, *trend.warnings]
     if result.log.groups:
@@ -83,6 +89,8 @@ def _since(changes: Changes) -> schema.Since:
         "filters_changed": list(map(list, changes.filters_changed)) if changes.filters_changed else None,
         "bugs": changes.bugs._asdict() if changes.bugs else None,
         "chance_met": changes.planned_chance_then,
+        "planned_date": changes.planned_date_then,
+        "ready_time": changes.ready_time_then,
     }
 
 
@@ -176,7 +184,13 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
         release["ready_by"] = {name: {"time": time, "date": date_after(time, data)} for name, time in times.items()}
         release["chance_now_error"] = ours.today.standard_error if ours.today else 0.0
         release["best_chance"] = {"chance": ours.readiness.joint[peak], "time": ours.readiness.times[peak]}
-        release["limits"] = {name: _limit(result, name, data) for name in result.criteria.limits}
+        expected = expected_on(ours, ours.time_weighed)
+        release["limits"] = {name: _limit(result, name, expected[name], data) for name in result.criteria.limits}
+        release["chance_met"] = ours.chance_met
+        release["ready_time"] = ours.ready_time
+        release["ready_date"] = date_after(ours.ready_time, data)
+        last = None if ours.is_met_today else likely_last(result)
+        release["likely_last"] = last._asdict() if last else None
         release["passes_within_search"] = ours.passes_by(ours.readiness.times[-1])
         release["passes_within_tested_range"] = ours.passes_by(min(ours.readiness.times[-1], tested_range(result.log)))
         release["held_back_by"] = ours.held_back_by
@@ -184,7 +198,8 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
     if ours.remedies:
         release["remedies"] = {"time": ours.remedies.time, **ours.remedies.changes}
     if ours.planned and ours.planned.needs:
-        release["planned"] = ours.planned._asdict() | {"needs": ours.planned.needs._asdict()}
+        needs = {name: value for name, value in ours.planned.needs._asdict().items() if name != "deferrals"}
+        release["planned"] = ours.planned._asdict() | {"needs": needs}
     if ours.cost and ours.stopping:
         release["cost"] = {
             "optimum": as_range(ours.cost.optimum),
@@ -197,7 +212,7 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
     return release
 
 
-def _limit(result: Assessment, name: str, data: schema.Data) -> schema.Limit:
+def _limit(result: Assessment, name: str, expected: Expected, data: schema.Data) -> schema.Limit:
     log = result.log
     limit = result.criteria.limits[name]
     count = result.open_counts.get(name)
@@ -218,22 +233,14 @@ def _limit(result: Assessment, name: str, data: schema.Data) -> schema.Limit:
         "unknown": count and count.unknown,
         "deferred": int((standings == Standing.DEFERRED).sum()),
         "forecast": None if count else as_range(interval(limit.outcomes(today))),
+        "expected": as_range(expected.interval),
+        "expected_flows": expected.flows._asdict() if expected.flows else None,
         "unknown_keys": log.bugs.keys(unclear) if log.bugs else [],
         "unknown_cells": undecided_cells([limit.scope], log, unclear) if unclear.size else None,
         "chance_now": ours.probabilities[name][0],
         "simulated": name in ours.simulated,
         "time": ours.earliest(name),
     }
-
-
-def _change(what_if: WhatIf, admit: Sequence[str], data: schema.Data) -> str:
-    parts = [crews_named(what_if.crews)] if what_if.crews else []
-    if what_if.speed != 1:
-        parts.append(f"fixes at {what_if.speed:g} times the speed")
-    if what_if.freeze is not None:
-        start = f"from {day_named(cast(float, what_if.freeze), data, exactly=True)}" if what_if.freeze else "now"
-        parts.append(f"a freeze {start}" + (f" that admits only {' and '.join(admit)}" if admit else ""))
-    return " and ".join(parts)
 
 
 def _outcomes(backlog: Forecast) -> schema.Outcomes:
@@ -246,7 +253,7 @@ def _outcomes(backlog: Forecast) -> schema.Outcomes:
     }
 
 
-def _backlog(result: Assessment, backlog: Forecast, data: schema.Data) -> schema.Backlog:
+def _backlog(result: Assessment, backlog: Forecast, data: schema.Data, in_detail: bool) -> schema.Backlog:
     summary: schema.Backlog = {
         "open_now": backlog.open_now,
         "crews": backlog.crews or UNLIMITED,
@@ -254,14 +261,15 @@ def _backlog(result: Assessment, backlog: Forecast, data: schema.Data) -> schema
         "expected": backlog.flows._asdict(),
         **_outcomes(backlog),
     }
-    if result.what_if is not None:
+    if in_detail and result.what_if is not None:
         change = result.what_if.what_if
+        written = result.scenarios[0]
         summary["what_if"] = {
             "crews": change.crews,
             "speed": change.speed,
             "freeze": cast(float | None, change.freeze),
             "admit": list(result.asked.admit),
-            "change": _change(change, result.asked.admit, data),
+            "change": change_in_words(written, data),
             **_outcomes(result.what_if),
         }
         if result.what_if_decision is not None:

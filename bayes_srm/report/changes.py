@@ -4,12 +4,18 @@ import json
 import math
 from textwrap import shorten
 
-from bayes_srm.report.phrases import counted, day_named, found, length
+from bayes_srm.report.phrases import counted, date_named, day_named, found, length
 from bayes_srm.report.schema import Assessed, Range, Since
 from bayes_srm.report.verdict import against, is_untested, limits, planned_day
 
 LONGEST_CHANGE = 100  # characters, on the first screen
-KINDS_OF_CHANGE = {"came": "Came", "closed": "Closed", "deferred": "Deferred", "dropped": "No longer counted"}
+KINDS_OF_CHANGE = {
+    "became_blockers": "Became blockers",
+    "came": "Came",
+    "closed": "Closed",
+    "deferred": "Deferred",
+    "dropped": "No longer counted",
+}
 
 
 def _beside(came: int, forecast: Range) -> str:
@@ -52,7 +58,7 @@ def headlines(summary: Assessed) -> list[str]:
     moved = (
         ""
         if since["open"] is None or since["open_then"] is None
-        else f"open bugs went from {since['open_then']:,} to {since['open']:,}, with "
+        else f"open {data['backlog_noun']}s went from {since['open_then']:,} to {since['open']:,}, with "
     )
     line = (
         f"Since the last run, {length(since['elapsed'], data)} ago: {moved}{new}, {_beside(came, since['forecast'])}."
@@ -60,7 +66,32 @@ def headlines(summary: Assessed) -> list[str]:
     unlike = ["The filters differ, so these figures are not like for like."] if since["filters_changed"] else []
     if changed := _criteria_changed(since):
         unlike.append(f"The criteria differ: {shorten('; '.join(changed), LONGEST_CHANGE, placeholder=' ...')}.")
-    return [" ".join([line, *_chance_moved(since, summary), *_date_moved(since, summary), *unlike])]
+    return [
+        " ".join(
+            [
+                line,
+                *_plan_moved(since, summary),
+                *(_chance_moved(since, summary) or _ready_moved(since, summary)),
+                *unlike,
+            ]
+        )
+    ]
+
+
+def _plan_moved(since: Since, summary: Assessed) -> list[str]:
+    then = since["planned_date"]
+    now = summary["release"].get("planned", {}).get("date")
+    if then is None or now is None or then == now:
+        return []
+    return [f"The planned date moved from {date_named(then, summary['data'])} to {date_named(now, summary['data'])}."]
+
+
+def _ready_moved(since: Since, summary: Assessed) -> list[str]:
+    """Without a planned date, the answer's one date shows the change."""
+    then = since["ready_time"]
+    if then is None or then <= 0 or since["criteria_changed"] or is_untested(then, summary):
+        return []
+    return [f"That run's date was {day_named(then, summary['data'], exactly=True)}."]
 
 
 def _chance_moved(since: Since, summary: Assessed) -> list[str]:
@@ -91,7 +122,7 @@ def bugs_named(summary: Assessed, most: int | None = None) -> list[str]:
 def in_detail(summary: Assessed) -> list[str]:
     if not (since := summary.get("since")):
         return []
-    words, lines = limits(summary), []
+    words, lines = limits(summary), _date_moved(since, summary)
     if since["open_forecast"] and since["open"] is not None:
         lines.append(f"{since['open']:,} are open: {_beside(since['open'], since['open_forecast'])}.")
     for name, moved in since["limits"].items():

@@ -3,7 +3,6 @@
 import io
 import json
 import re
-from datetime import datetime
 from typing import Any, cast
 
 import matplotlib
@@ -11,15 +10,16 @@ from markupsafe import Markup, escape
 from matplotlib import dates
 from matplotlib.ticker import FixedLocator
 
-from bayes_srm.report.style import Axes, Figure
+from bayes_srm.cells.date_text import EPOCH
+from bayes_srm.report.style import Axes, Figure, NamedDates
 
 POINTS_AN_INCH = 72
-SVG_SETTINGS = {"svg.fonttype": "none", "font.size": 10.5, "path.simplify": False}
+SVG_SETTINGS: Any = {"svg.fonttype": "none", "font.size": 10.5, "path.simplify": False}
 
 
 def inline_svg(ax: Axes, name: str, description: str) -> Markup:
     """Draw the axes. Each curve is a group whose `data-label` is its label, and `data-scales` reads its points."""
-    labels = []
+    labels: list[str] = []
     for artist in [*ax.patches, *ax.collections, *ax.lines]:
         artist.set_gid(f"curve-{len(labels)}")
         labels.append(_plain(artist.get_label()))
@@ -64,7 +64,7 @@ def _scales(ax: Axes) -> dict[str, Any]:
     width, height = POINTS_AN_INCH * cast(Figure, ax.figure).get_size_inches()
     box = ax.get_position()
     is_dated = isinstance(ax.xaxis.get_major_formatter(), dates.ConciseDateFormatter)
-    origin = dates.date2num(datetime(1970, 1, 1)) if is_dated else 0
+    origin = dates.date2num(EPOCH) if is_dated else 0
     across = {
         "values": [float(end - origin) for end in ax.get_xlim()],
         "places": [box.x0 * width, box.x1 * width],
@@ -74,6 +74,6 @@ def _scales(ax: Axes) -> dict[str, Any]:
     if isinstance(ax.yaxis.get_major_locator(), FixedLocator):
         names = [_plain(label.get_text()) for label in ax.get_yticklabels()]
         up["names"] = list(zip(map(float, ax.get_yticks()), names, strict=True))
-    if isinstance(ax.yaxis.get_major_formatter(), dates.DateFormatter):
+    if isinstance(ax.yaxis.get_major_formatter(), NamedDates):
         up["kind"] = "date"
     return {"x": across, "y": up}

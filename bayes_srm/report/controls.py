@@ -1,42 +1,88 @@
-"""What the page needs to answer for other limits: each path's outcomes. The page only counts them."""
+"""What the page needs to answer for other settings, with the very figures that the command would print.
+
+Each *variant* is a forecast that Python has decided on: the agreed one, another planned date, a what-if or a remedy.
+The page has each variant's curve. Where the command counts paths, the page may also have those paths, and counts them
+for other limits and deferrals. Where it has neither, it offers the command.
+"""
 
 import base64
 import json
 import shlex
 import zlib
+from dataclasses import replace
 
 import numpy as np
 
+from bayes_srm.assessment.advice import freeze_now, other_plans
+from bayes_srm.assessment.fitted import Alternative
 from bayes_srm.assessment.open_bugs import open_rows
 from bayes_srm.assessment.question import tested_range
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.assessment.unknown_bugs import unknown_arrivals
+from bayes_srm.cells.words import bare_key
+from bayes_srm.domain.durations import has_whole_days, up_to_whole_days
 from bayes_srm.doubts import KINDS
-from bayes_srm.forecast.forecast import Forecast
-from bayes_srm.forecast.steps import PATHS
-from bayes_srm.models.endgame.time_left import DAYS_LEFT, Slips, plan_likelihood
-from bayes_srm.release.today import DRAW_MORE, TOO_CLOSE
+from bayes_srm.forecast.what_if import WhatIf
+from bayes_srm.release.decision import Decision
+from bayes_srm.release.expected import chances_by_bound
 from bayes_srm.release.verdict import UNDECIDING
-from bayes_srm.report import verdict
-from bayes_srm.report.phrases import anchored, date_after, day_named, printable
-from bayes_srm.report.schema import Assessed, Summary
+from bayes_srm.report import endgame, headline, verdict
+from bayes_srm.report.advice import rows_of
+from bayes_srm.report.alternatives import change_in_words
+from bayes_srm.report.phrases import anchored, date_after, date_named, day_named, printable
+from bayes_srm.report.schema import Assessed, Summary, as_range
+from bayes_srm.report.style import place_on_axis
 
-MOST_STORED_VALUES, FEWEST_REVIEWS = 1_000_000, 13  # the first keeps the page under 3 MB
-LARGEST, STEPS = 65_535, 1000  # of a stored number; of what is no count, up to its limit
-# Chosen by hand. With fewer effective paths than the second, a probability's standard error may be over 0.03.
-SHIPPING_BINS, FEWEST_EFFECTIVE_PATHS = 200, 280
-# These doubts turn on a bound or on the probability asked for, so the page raises them itself.
-DOUBTS_OF_THE_FORECAST = ("too close", "prior decides", "unknown arrivals")
+MOST_STORED = 1_200_000  # characters of paths, over all variants
+LARGEST = 65_535  # of a stored number
+MOST_DATES = 16
+LAST_STEP = 255  # of `closedBy`, which has a byte for each bug and path
 
 
-def reviews_shown(result: Assessment) -> np.ndarray:
-    release = result.release
-    times, likely = result.decision.reviews.times, release.first_pass
-    assert likely is not None
-    until = max(min(1.5 * likely.upper, 4 * likely.median), 1.2 * (release.planned.time if release.planned else 0))
-    until = max(until if np.isfinite(until) else 0, result.horizon * (1 if np.isfinite(until) else 4))
-    shown = times[: max(np.searchsorted(times, until) + 1, FEWEST_REVIEWS + 1)]
-    return shown[shown <= max(tested_range(result.log), times[1:2].sum())]
+def time_shown(decision: Decision) -> float:
+    """Give the time up to which the page plots the chance, and keeps the paths."""
+    wanted = max(1.6 * (decision.ready_time or 0), 2 * decision.time_weighed)
+    return min(wanted, float(decision.criteria.search or 0), max(tested_range(decision.log), decision.time_weighed))
+
+
+def controls(result: Assessment, summary: Assessed) -> Summary | None:
+    criteria = result.criteria
+    if not criteria.has_limits:
+        return None
+    agreed = Alternative(WhatIf(), result.forecast, result.decision, result.planned_date)
+    listed = [*result.scenarios, *(each.alternative for each in result.advice)]
+    frozen = [_known(freeze_now(result), listed, result)] if criteria.open_limits else []
+    alternatives = list({each.what_if: each for each in [agreed, *frozen, *other_plans(result), *listed]}.values())
+    bugs = _deferrable(result)
+    plans = _plans(result, alternatives)
+    variants = [_variant(each, result, summary, bugs) for each in alternatives]
+    _add_paths(variants, alternatives, result, summary, list(plans))
+    place_of = {(str(each.what_if), *each.what_if.admit): place for place, each in enumerate(alternatives)}
+    return {
+        "name": anchored(printable(headline.subject(summary))),
+        "sentences": _deflated(json.dumps(_sentences(summary)).encode()),  # or a search of the file finds any verdict
+        "percent": round(100 * criteria.probability, 4),
+        "search": verdict.searched(summary),
+        "planned": criteria.planned,
+        "plannedDay": headline.planned_day_named(summary),
+        "plans": [_plan(time, day, result, summary) for time, day in plans.items()],
+        "movesWithThePlan": result.endgame is not None,
+        "variants": variants,
+        "freeze": variants[1]["change"] if frozen else None,
+        "rows": [place_of[each["what_if"], *each["admit"]] for each in rows_of(summary)],
+        "limits": _limits(result, summary, bugs),
+        "bugs": {"numbers": bugs.tolist(), "keys": _keys(result, bugs)},
+        "gate": _gate(result, summary),
+        "command": _command(result),
+    }
+
+
+def _known(change: WhatIf, listed: list[Alternative], result: Assessment) -> Alternative:
+    return next((each for each in listed if each.what_if == change), None) or result.under(change)
+
+
+def _sentences(summary: Assessed) -> dict[str, str]:
+    sentences = {str(state): text for state, text in headline.STATES.items()} | headline.ENDINGS
+    return {name: headline.without_on_before_a_duration(text, summary) for name, text in sentences.items()}
 
 
 def _packed(values: np.ndarray) -> str:
@@ -46,77 +92,116 @@ def _packed(values: np.ndarray) -> str:
 
 
 def _deflated(data: bytes) -> str:
-    return base64.b64encode(zlib.compress(data)).decode()
+    return base64.b64encode(zlib.compress(data, 4)).decode()
 
 
-def _deferrable(result: Assessment, forecasts: list[Forecast], times: np.ndarray) -> Summary | None:
-    """The open bugs that some limit counts, and in each path the first of the times by which each is fixed."""
+def _deferrable(result: Assessment) -> np.ndarray:
+    """Give the places, among today's bugs, of those that some limit counts."""
     if not (result.criteria.open_limits and result.lists_open_bugs and result.knows_open_groups):
-        return None
-    counted = result.criteria.counted_by(result.log)[open_rows(result.log)]
-    if not (bugs := np.flatnonzero(counted.any(1))).size:
-        return None
-    assert result.log.bugs is not None
-    closed_by = [each.as_usual.queue.follow(times, flows=False).closed_by[:, bugs].T for each in forecasts]
-    return {
-        "numbers": bugs.tolist(),
-        "keys": result.log.bugs.keys(open_rows(result.log)[bugs]),
-        "countedBy": dict(zip(result.criteria.open_limits, counted[bugs].T.astype(int).tolist(), strict=True)),
-        "closedBy": [_deflated(each.clip(0, 255).astype(np.uint8).tobytes()) for each in closed_by],
-    }
+        return np.zeros(0, int)
+    return np.flatnonzero(result.criteria.counted_by(result.log)[open_rows(result.log)].any(1))
 
 
-def controls(result: Assessment, summary: Assessed) -> Summary | None:
-    criteria = result.criteria
-    if not criteria.has_limits:
-        return None
-    planned = result.release.planned
-    problem = result.decision
-    other = result.what_if_decision
-    tables = len(criteria.limits) + (1 if criteria.forecast_limits else 0) + (len(criteria.open_limits) if other else 0)
-    reviews = reviews_shown(result)[: max(MOST_STORED_VALUES // PATHS // tables - 1, 1)]
-    times = np.union1d(reviews, [planned.time] if planned else [])
-    # The queue follows as many paths as its last time allows, and these must be those of the answer itself.
-    reaching = np.append(times, problem.reviews.times[-1:][problem.reviews.times[-1:] > times[-1]])
-    forecasts = [problem.forecast, *([other.forecast] if other else [])]
-    said = np.column_stack([problem.reviews.probabilities(review) for review in range(reviews.size)])
-    # In whole percent, but never rounded across the probability that was agreed.
-    at_least = (said >= criteria.probability) * round(1000 * criteria.probability)
-    limits, followed = _limits(result, summary, forecasts, reaching, times.size)
-    shipping = _shipping(result, times, followed)
+def _keys(result: Assessment, bugs: np.ndarray) -> list[str]:
+    return result.log.bugs.keys(open_rows(result.log)[bugs]) if result.log.bugs and bugs.size else []
+
+
+def _plans(result: Assessment, alternatives: list[Alternative]) -> dict[float, str | None]:
+    """Give the times that the page offers as the planned date, with their dates. In an endgame each is a variant."""
+    plans = {each.decision.planned.time: each.decision.planned.date for each in alternatives if each.decision.planned}
+    if result.endgame is None:
+        assert result.decision.readiness is not None
+        times = result.decision.readiness.times
+        wanted = np.linspace(0, time_shown(result.decision), MOST_DATES + 1)[1:]
+        plans = dict.fromkeys(times[np.abs(times[:, None] - wanted).argmin(0)].tolist()) | plans
+    return {time: plans[time] for time in sorted(plans) if 0 < time <= tested_range(result.log)}
+
+
+def _plan(time: float, day: str | None, result: Assessment, summary: Assessed) -> Summary:
+    day = day or (date_after(time, summary["data"]) if has_whole_days(result.log) else None)
+    name = date_named(day, summary["data"]) if day else day_named(time, summary["data"], exactly=True)
+    return {"time": time, "name": name, "value": day or time, "across": float(place_on_axis(result.log, time))}
+
+
+def _grid(times: np.ndarray, result: Assessment, summary: Assessed) -> Summary:
+    """Describe some times. A date can be read off only where the one before it is among them."""
+    is_daily = has_whole_days(result.log)
+    next_days = [up_to_whole_days(np.array([time + 1e-6]), result.log)[0] for time in times[:-1]] if is_daily else []
+    follows = np.isclose(next_days, times[1:]) if is_daily else np.zeros(times.size - 1, bool)
     return {
         "times": times.tolist(),
-        "days": [verdict.review_named(time, summary, exactly=True) if time else "today" for time in times],
-        "dates": [date_after(time, summary["data"]) if result.log.day else None for time in times],
-        "wholeDays": _whole_days(times[-1], summary),
-        "reviews": np.searchsorted(times, reviews).tolist(),
-        "planned": int(np.searchsorted(times, planned.time)) if planned else None,
-        "mayBePlanned": _may_be_planned(result, times, shipping),
-        "percent": round(100 * criteria.probability, 4),
-        "every": verdict.every(summary),
-        "limits": limits,
-        "bugs": _deferrable(result, forecasts, reaching),
-        "said": _packed(np.maximum(np.floor(100 * said + 1e-9) * 10, at_least)),
-        "whatIf": summary["backlog"]["what_if"]["change"] if other else None,
-        "shipping": shipping,
-        "gate": _gate(result, summary),
-        "command": _command(result),
+        "days": [verdict.review_named(time, summary, exactly=True) for time in times.tolist()],
+        "across": place_on_axis(result.log, times).round(3).tolist(),
+        "follows": [1, *follows.astype(int).tolist()],
     }
 
 
-def _limits(
-    result: Assessment, summary: Assessed, forecasts: list[Forecast], times: np.ndarray, kept: int
-) -> tuple[list[Summary], int]:
-    """Each with its outcomes at the first `kept` of the times; and the fewest paths that one of them has."""
+def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bugs: np.ndarray) -> Summary:
+    change, _, decision, _ = alternative
+    assert decision.readiness is not None
+    of_the_queue = replace(change, planned=None, defer=())
+    words = change_in_words(alternative._replace(what_if=of_the_queue), summary["data"])
+    deferred = set(map(bare_key, change.defer))
+    is_tested = decision.readiness.times <= tested_range(result.log)
+    firsts = [decision.time, decision.ready_time]
+    return {
+        "planned": decision.criteria.planned,
+        "change": {"value": str(of_the_queue), "admit": change.admit, "words": anchored(printable(words))}
+        if change.changes_the_queue
+        else None,
+        "deferred": [place for place, key in enumerate(_keys(result, bugs)) if bare_key(key) in deferred],
+        "ships": " ".join(endgame.on_shipping(summary, decision.ships and as_range(decision.ships))),
+        "grid": _grid(decision.readiness.times[is_tested], result, summary),
+        "chances": decision.readiness.joint[is_tested].tolist(),
+        "found": [
+            {"time": time, "day": verdict.review_named(time, summary, exactly=True)}
+            for time in firsts
+            if time and not verdict.is_untested(time, summary)
+        ],
+    }
+
+
+def _add_paths(
+    variants: list[Summary], alternatives: list[Alternative], result: Assessment, summary: Assessed, plans: list[float]
+) -> None:
+    """Give the variants what lets the page change their limits, the first ones first, as far as there is room."""
+    room = MOST_STORED
+    for variant, (change, _, decision, _) in zip(variants, alternatives, strict=True):
+        assert decision.met is not None and decision.readiness is not None
+        if change.defer or decision.criteria.forecast_limits or room < 0:
+            continue
+        until = max([time_shown(decision), *([] if result.endgame else plans)])
+        if decision.readiness.simulated:
+            paths = _paths(decision, min(until, tested_range(result.log)), _deferrable(result))
+            room -= len(json.dumps(paths))
+            variant["paths"] = paths if room >= 0 or change == WhatIf() else None
+        elif change == WhatIf():
+            by_bound = chances_by_bound(decision, until, plans)
+            if by_bound:
+                times, chances = by_bound
+                grid = _grid(times, result, summary)
+                variant["byBound"] = {"grid": grid, "chances": _packed(np.rint(LARGEST * chances.T))}
+
+
+def _paths(decision: Decision, until: float, bugs: np.ndarray) -> Summary:
+    """With crews a deferred bug frees its crew, so it cannot just be taken from the counts."""
+    assert decision.met is not None
+    at = decision.met.paths
+    kept = min(int(np.searchsorted(at.times, until, "right")), LAST_STEP)
+    closed_by = at.open_bugs.closed_by[:, bugs].T.clip(0, kept).astype(np.uint8)
+    return {
+        "times": at.times[:kept].tolist(),
+        "counts": [_packed(limit.outcomes(at)[:, :kept]) for limit in decision.criteria.limits.values()],
+        "closedBy": None if decision.forecast.crews else _deflated(closed_by.tobytes()),
+    }
+
+
+def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Summary]:
     criteria = result.criteria
-    paths = [criteria.paths_at(each, times) for each in forecasts]
+    counted = criteria.counted_by(result.log)[open_rows(result.log)[bugs]].T if bugs.size else ()
+    counted_by = dict(zip(criteria.open_limits, counted, strict=False))
     described = []
-    followed = PATHS
     for name, limit in criteria.limits.items():
-        unit = 1 if limit.counts_bugs else (limit.bound or 1) / STEPS
-        is_fact = name in criteria.open_limits
-        values = [np.ceil(limit.outcomes(at)[:, :kept] / unit) for at in (paths if is_fact else paths[:1])]
-        followed = min(followed, *map(len, values))
         shown = summary["release"]["limits"][name]
         unsettled = [
             {"code": KINDS[x.kind].code, "count": int(x.rows.sum()), "room": x.room_needed, "atZero": x.only_at_zero}
@@ -126,113 +211,44 @@ def _limits(
             {
                 "name": name,
                 "hasOwnFlag": name == limit.kind and name not in (criteria.bounds or {}),
-                "isFact": is_fact,
+                "isFact": name in criteria.open_limits,
                 "countsBugs": limit.counts_bugs,
                 "bound": limit.bound,
                 "words": shown["words"]["many"],
                 "subject": anchored(printable(shown["words"]["subject"])),
-                "today": verdict.today_of(shown),
+                "today": verdict.today_of(shown, summary["release"]),
                 "now": shown["now"],
                 "unknown": shown["unknown"],
                 "deferred": shown["deferred"],
-                "chanceNow": float(shown["chance_now"]),
+                "counts": np.asarray(counted_by.get(name, ()), int).tolist(),
                 "unsettled": unsettled,
-                "unit": unit,
-                "most": (LARGEST - 1) * unit,
-                "outcomes": list(map(_packed, values)),
+                "most": LARGEST - 1,
             }
         )
-    return described, followed
-
-
-def _whole_days(last: float, summary: Assessed) -> list[tuple[float, str]]:
-    """The times and the names of the dates that one can commit to."""
-    is_daily = summary["data"]["end_date"] and 1 < last <= 400
-    times = np.arange(1.0, last + 1) if is_daily else np.linspace(0, last, 101)[1:]
-    return [(time, day_named(time, summary["data"], exactly=True)) for time in times.tolist()]
-
-
-def _shipping(result: Assessment, times: np.ndarray, followed: int) -> Summary | None:
-    """A planned date is evidence of when the release ships. Another one reweights the paths by its likelihood."""
-    endgame = result.endgame
-    if endgame is None:
-        return None
-    ends = np.unique(np.quantile(endgame.time_left, np.linspace(0, 1, SHIPPING_BINS + 1)[1:], method="higher"))
-    bins = np.searchsorted(ends, endgame.time_left)
-    centres = np.bincount(bins, endgame.time_left) / np.bincount(bins)
-
-    def of_plan(planned: float | None) -> np.ndarray:
-        prior = endgame.fit.model.prior.times
-        if planned is None:
-            return np.ones(DAYS_LEFT.size)
-        return plan_likelihood(planned, Slips.of(result.log.releases or (), planned, prior), prior)
-
-    def prior(planned: float | None) -> np.ndarray:
-        probabilities = endgame.fit.model.time_left.probabilities() * of_plan(planned)
-        return probabilities / probabilities.sum()
-
-    def likelihood(planned: float | None) -> np.ndarray:
-        if planned is None or endgame.is_firm:
-            return np.ones(ends.size)
-        return np.interp(centres, DAYS_LEFT, of_plan(planned))
-
-    ratios = np.array([likelihood(time) for time in times]) / likelihood(endgame.planned)
-    weights = ratios[:, bins[:followed]]
-    # The paths cannot show what they never reached, so the weights' variance is also worked out on the whole grid.
-    shares = np.array([1 / (prior(time) ** 2 / (prior(endgame.planned) + 1e-300)).sum() for time in times])
-    effective = np.minimum(weights.sum(1) ** 2 / (weights**2).sum(1), followed * shares)
-    return {
-        "ends": ends.tolist(),
-        "bins": _packed(bins[:, None]),
-        "ratios": _packed(np.rint(LARGEST * ratios / ratios.max(1, keepdims=True))),
-        "effectivePaths": effective.round().tolist(),
-    }
-
-
-def _may_be_planned(result: Assessment, times: np.ndarray, shipping: Summary | None) -> list[int]:
-    """The places of the times for which the paths can answer, if the release were planned for then."""
-    if shipping and result.criteria.firm:
-        return []
-    is_near = np.array(shipping["effectivePaths"]) >= FEWEST_EFFECTIVE_PATHS if shipping else True
-    places = np.flatnonzero((times > 0) & is_near)
-    return places.tolist() if (times[places] != result.criteria.planned).any() else []
+    return described
 
 
 def _gate(result: Assessment, summary: Assessed) -> Summary:
-    """What `release.verdict` needs, beside the limits' own counts."""
-    criteria = result.criteria
-    today = result.decision.today
-    unsettled = [each.kind for limit in criteria.limits.values() for each in limit.unsettled(result.log)]
-    of_forecast = [kind for kind in DOUBTS_OF_THE_FORECAST if not (criteria.has_costs and kind == "prior decides")]
+    """Give what `release.verdict` needs, beside the limits' own counts."""
+    unsettled = [each.kind for limit in result.criteria.limits.values() for each in limit.unsettled(result.log)]
     doubts = [
-        {
-            "code": doubt.code,
-            "text": anchored(printable(f"{words['finding']} {words['remedy']}")),
-            "isOfForecast": doubt.kind in of_forecast,
-        }
+        {"code": doubt.code, "text": anchored(printable(f"{words['finding']} {words['remedy']}"))}
         for doubt, words in zip(result.doubts, summary["gate"]["standing"], strict=True)
-        if doubt.kind not in (*unsettled, "low probability")
+        if doubt.kind not in unsettled
     ]
-    found: Summary = {"doubts": doubts, "accepted": list(result.asked.accept), "undeciding": sorted(UNDECIDING)}
-    # Packed, so that a search of the file finds no verdict but the true one.
-    found["headlines"] = _deflated(json.dumps(verdict.HEADLINES).encode())
-    found |= {"isMetToday": result.decision.is_met_today, "forecast": None}
-    if today is None:
-        return found
-    weights = [result.forecast.prior_weights(shift) for shift in ("narrower", "wider")]
-    return found | {
-        "forecast": {
-            "probability": today.probability,
-            "margin": TOO_CLOSE * today.standard_error,
-            "errorsOfThePaths": DRAW_MORE,
-            "hasUnknownBugs": bool(np.any(unknown_arrivals(result))),
-            "priorWeights": _packed(np.rint(np.column_stack([LARGEST * each / each.max() for each in weights]))),
-        }
+    today = result.decision.today
+    return {
+        "doubts": doubts,
+        "accepted": list(result.asked.accept),
+        "undeciding": sorted(UNDECIDING),
+        "isTrustworthy": result.trustworthy,
+        "isMetToday": result.decision.is_met_today,
+        "probability": today and today.probability,
     }
 
 
 def _command(result: Assessment) -> Summary:
-    """The arguments of the last command, if one made this result, and the settings that a flag replaces whole."""
+    """Give the arguments of the last command, if one made this result, and the settings that a flag replaces whole."""
     commands = result.provenance.get("command")
     words = shlex.split(f"\n{commands}".rpartition("\nbayes-srm ")[2]) if commands else None
     return {"words": words, "defer": list(result.criteria.defer), "bounds": dict(result.criteria.bounds or {})}

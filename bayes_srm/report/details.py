@@ -9,7 +9,7 @@ from bayes_srm.assessment.question import MAX_SPANS, tested_range
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.trust import prior_decides
 from bayes_srm.ctmc.transient import BAND_STATISTICS
-from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.log import FailureLog, shipped_history
 from bayes_srm.domain.series import SLACK
 from bayes_srm.forecast.checks import check_poisson
 from bayes_srm.forecast.forecast import Forecast
@@ -41,7 +41,7 @@ def add_details(summary: schema.Assessed, result: Assessment) -> None:
         _add_to_backlog(summary["backlog"], result, result.backlog)
     if result.log.history:
         age = result.log.since_onset().on_effort_clock().end
-        summary["history"] = [_earlier(release, age) for release in result.log.history]
+        summary["history"] = [_earlier(release, age) for release in shipped_history(result.log)]
         summary["pooling"] = _pooling(result)
 
 

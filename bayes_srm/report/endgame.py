@@ -1,39 +1,24 @@
 """The endgame in plain words: when the release ships, what that rests on, and the answer at today's pace."""
 
 from bayes_srm.report import verdict
-from bayes_srm.report.phrases import counted, day_named, from_now, percent, spread
-from bayes_srm.report.schema import Assessed
+from bayes_srm.report.phrases import counted, day_named, found, from_now, percent, spread
+from bayes_srm.report.schema import Assessed, Range
 
 
-def assumption(summary: Assessed) -> str:
-    """The start of a sentence."""
-    endgame = summary["endgame"]
-    count = endgame["earlier_releases"]
-    others = "the last release did" if count == 1 else f"the last {count} releases did" if count else "releases tend to"
-    return f"If {endgame['name']} ends as {others}"
-
-
-def ship_dates(summary: Assessed) -> tuple[str, str, str]:
-    """The median, and the ends of the 90% interval."""
-    ships = summary["release"]["ships"]
-    assert ships is not None
+def on_shipping(summary: Assessed, ships: Range | None = None) -> list[str]:
+    """Say when the release is likely to ship, by its own forecast unless another is given."""
+    ships = ships or summary["release"]["ships"]
+    if "endgame" not in summary or ships is None:
+        return []
+    if summary["endgame"]["firm"]:
+        return ["The date is firm, so it ships then, ready or not."]
+    count = summary["endgame"]["earlier_releases"]
+    basis = "your last release" if count == 1 else f"your last {count} releases" if count else "other projects"
     median, lower, upper = (
         "over a year from now" if verdict.is_untested(time, summary) else day_named(time, summary["data"])
         for time in (ships["median"], ships["lower"], ships["upper"])
     )
-    return median, lower, upper
-
-
-def on_shipping(summary: Assessed) -> list[str]:
-    """It comes before the figures that rest on it."""
-    if "endgame" not in summary:
-        return []
-    median, lower, upper = ship_dates(summary)
-    when = f"around {median} ({lower} to {upper})"
-    if summary["endgame"]["firm"]:
-        when = f"on the firm date of {verdict.planned_day(summary) or median}"
-    still_open = spread(summary["endgame"]["open_when_shipped"])
-    return [f"{assumption(summary)}, it ships {when}, with {still_open} bugs open."]
+    return [f"Going by {basis}, it ships around {median} ({lower} to {upper}), ready or not."]
 
 
 def at_todays_pace(summary: Assessed) -> list[str]:
@@ -63,8 +48,9 @@ def on_the_stage(summary: Assessed) -> list[str]:
     counts = stage["open"].values()
     hidden = "" if summary["endgame"]["has_changes"] else ", not counting those that they deferred"
     return [
-        f"This release is behind: {summary['backlog']['open_now']:,} bugs are open, where the earlier ones had "
-        f"{min(counts):,} to {max(counts):,} with {from_now(stage['days_left'], summary['data'], 2)} to go{hidden}."
+        f"This release is behind: {summary['backlog']['open_now']:,} {found(summary['data'])} are open, where the "
+        f"earlier ones had {min(counts):,} to {max(counts):,} with "
+        f"{from_now(stage['days_left'], summary['data'], 2)} to go{hidden}."
     ]
 
 
@@ -73,7 +59,7 @@ def in_detail(summary: Assessed) -> list[str]:
     if "endgame" not in summary:
         return []
     endgame = summary["endgame"]
-    lines = []
+    lines = [f"It ships with {spread(endgame['open_when_shipped'])} {found(summary['data'])} open."]
     if endgame["earlier_releases"]:
         cadence = "a regular" if endgame["cadence_probability"] > 0.5 else "no regular"
         lines.append(

@@ -4,15 +4,19 @@ import numpy as np
 
 from bayes_srm.assessment.bands import interval_table
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.assessment.same_stage import same_stage
 from bayes_srm.errors import InputError
 from bayes_srm.models.endgame.counts import DAYS_A_WEEK
 from bayes_srm.models.endgame.spells import shipping_time
 from bayes_srm.release.limits import OpenLimit
-from bayes_srm.report.style import GREEN, GREY, INK, ORANGE, Axes, fan, finish
+from bayes_srm.report.phrases import printable
+from bayes_srm.report.style import GREY, INK, ORANGE, Axes, fan, finish, literal, mark_deferred
 
 # In weeks: what is shown before today and after shipping, and the least that is shown before shipping.
 WEEKS_BEFORE, WEEKS_AFTER, FEWEST_WEEKS = 6, 3, 12
 FORECAST_POINTS = 40
+LONGEST_NAME = 14
+NAME_HEIGHT = 0.062  # as a share of the plot's
 
 
 def plot_endgame(result: Assessment, ax: Axes) -> None:
@@ -33,13 +37,30 @@ def plot_endgame(result: Assessment, ax: Axes) -> None:
     ax.plot((days_left - past) / DAYS_A_WEEK, seen, color=INK, linewidth=2, label="This release")
     ahead = np.linspace(0, days_left + DAYS_A_WEEK * WEEKS_AFTER, FORECAST_POINTS)
     left = (days_left - ahead) / DAYS_A_WEEK
-    fan(ax, left, interval_table(ahead, result.forecast.open_at(ahead)))
-    steady = np.median(result.at_todays_pace.open_at(ahead), axis=0)
-    ax.plot(left, steady, color=GREEN, linestyle="-.", linewidth=1.6, label="At today's pace")
+    fan(ax, left, interval_table(ahead, result.decision.forecast.open_at(ahead)))
+    mark_deferred(ax, left[0], seen[-1], result.decision.forecast.open_at(0.0)[0, 0])
     for limit in result.criteria.open_limits.values():
         if isinstance(limit, OpenLimit) and not limit.scope:
             ax.axhline(limit.bound, color=ORANGE, linestyle="--", linewidth=1.5, label="Limit")
     ax.plot([0, 0], [0, ax.get_ylim()[1]], color=INK, linestyle=":", linewidth=1, scaley=False)
     ax.set(xlim=(first, -WEEKS_AFTER), xlabel="Weeks left until the release ships")
     ax.locator_params(integer=True)
-    finish(ax, "Open bugs")
+    finish(ax, f"Open {result.log.backlog_noun}s")
+    _name_releases(ax, left[0], same_stage(result.endgame).open)
+
+
+def _name_releases(ax: Axes, weeks_left: float, counts: dict[str, int]) -> None:
+    """Put each earlier release's name and count at this stage beside the plot, with a line to its point."""
+    ax.plot([weeks_left] * len(counts), list(counts.values()), "o", color=GREY, markersize=3.5)
+    for place, (name, count) in enumerate(sorted(counts.items(), key=lambda item: item[1])):
+        ax.annotate(
+            literal(f"{printable(name)[:LONGEST_NAME]}: {count:,}"),
+            (weeks_left, count),
+            (0.99, 0.97 - NAME_HEIGHT * (len(counts) - 1 - place)),
+            textcoords="axes fraction",
+            horizontalalignment="right",
+            verticalalignment="top",
+            fontsize=8,
+            color=GREY,
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.3, "alpha": 0.6, "relpos": (0, 0.5)},
+        )

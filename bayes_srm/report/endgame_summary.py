@@ -14,13 +14,13 @@ from bayes_srm.report.schema import as_range
 from bayes_srm.utils.intervals import interval
 
 
-def summarise_endgame(result: Assessment, endgame: EndgamePaths) -> schema.Endgame:
+def summarise_endgame(result: Assessment, endgame: EndgamePaths, in_detail: bool) -> schema.Endgame:
     model = endgame.fit.model
     bugs = result.log.bugs
     stage = same_stage(endgame)
     planned = endgame.planned if (endgame.planned or 0) <= 0 else cast(float, result.criteria.planned)
     faster = speed_up(endgame)
-    return {
+    summary: schema.Endgame = {
         "name": model.name,
         "has_changes": bugs is not None and bugs.history is not None,
         "history_starts": _history_starts(model),
@@ -38,8 +38,10 @@ def summarise_endgame(result: Assessment, endgame: EndgamePaths) -> schema.Endga
         "same_stage": stage._asdict(),
         "effective_draws": endgame.effective_draws,
         "diagnostics": asdict(endgame.fit.posterior.diagnostics),
-        "todays_pace": _at_todays_pace(result),
     }
+    if in_detail:
+        summary["todays_pace"] = _at_todays_pace(result)
+    return summary
 
 
 def _history_starts(model: EndgameModel) -> str | None:

@@ -12,12 +12,23 @@ from bayes_srm.assessment.result import Assessment
 from bayes_srm.errors import InputError
 from bayes_srm.evaluation.prequential import Prequential
 from bayes_srm.evaluation.trends import Trend
-from bayes_srm.report import changes, endgame, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording
+from bayes_srm.report import (
+    changes,
+    endgame,
+    headline,
+    log_summary,
+    open_bugs,
+    phrases,
+    portfolio,
+    trends,
+    verdict,
+    wording,
+)
+from bayes_srm.report.answer import Room, answer, footer
 from bayes_srm.report.assessment_plots import scoped_limit
 from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.charts import inline_svg
 from bayes_srm.report.controls import controls
-from bayes_srm.report.figures import STATE_CLASSES, key_figures
 from bayes_srm.report.plots import plot
 from bayes_srm.report.schema import Assessed, Project, Summary
 from bayes_srm.report.style import new_axes
@@ -41,9 +52,9 @@ def _page(template: str, **context: object) -> str:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_as_text, trim_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters["bdi"] = _in_own_direction
-    modules = (changes, endgame, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording)
+    modules = (changes, endgame, headline, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording)
     helpers: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module in modules}
-    helpers |= {"figures": key_figures, "STATE_CLASSES": STATE_CLASSES, "svg": drawn}
+    helpers |= {"svg": drawn}
     pages.globals.update(helpers | context)
     return pages.get_template(template).render()
 
@@ -73,7 +84,7 @@ def write_report(result: Assessment, path: PathLike, trend: Trend | None = None)
     write_text(path, assessment_page(result, summarise(result, trend=trend), trend))
 
 
-def assessment_page(result: Assessment, summary: Assessed, trend: Trend | None) -> str:
+def assessment_page(result: Assessment, summary: Assessed, trend: Trend | None, link_back: str | None = None) -> str:
     limit = scoped_limit(result)
     scoped = next((name for name, each in result.criteria.limits.items() if each == limit), None)
     return _page(
@@ -81,6 +92,10 @@ def assessment_page(result: Assessment, summary: Assessed, trend: Trend | None) 
         result=result,
         trend=trend,
         summary=summary,
+        title=" ".join(filter(None, [summary["data"]["product"], summary["data"]["release"]])) + ": release assessment",
+        link_back=link_back,
+        answer=answer(summary, Room(keys=3)),
+        footer=footer(summary),
         provenance=result.provenance,
         controls=controls(result, summary),
         band_draws=result.backlog and len(result.backlog.outlook.values),

@@ -1,13 +1,18 @@
 """What was read, as JSON and as sentences. Kept apart so that `inspect` imports nothing heavy."""
 
-from textwrap import shorten
+import re
+from collections import Counter
+from urllib.parse import urlsplit
 
+from bayes_srm.cells.words import is_address
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.domain.trend import SIGNIFICANT, is_slowing, laplace
-from bayes_srm.report.phrases import counted, found, length
+from bayes_srm.report.phrases import counted, found, length, shortened
 from bayes_srm.report.schema import Data, Inspection
 from bayes_srm.utils.display import number
+
+NOT_A_NAME = ("bugs", "issues", "export", "tracker", "failures", "data", "browse", "projects")
 
 
 def summarise_log(log: FailureLog) -> Inspection:
@@ -15,7 +20,12 @@ def summarise_log(log: FailureLog) -> Inspection:
     verdict = describe_trend(statistic, statistic is not None and is_slowing(log))
     data: Data = {
         "source": log.source,
+        "product": product_name(log.source),
+        "release": log.bugs.release.name if log.bugs and log.bugs.release else None,
         "kind": log.kind,
+        "noun": log.noun,
+        "backlog_noun": log.backlog_noun,
+        "open_by_type": _open_by_type(log),
         "failures": log.failures,
         "end": log.end,
         "unit": log.unit,
@@ -33,6 +43,29 @@ def summarise_log(log: FailureLog) -> Inspection:
         "notes": list(log.notes),
     }
     return {"data": data, "trend": {"laplace": statistic, "verdict": verdict}, "warnings": list(log.warnings)}
+
+
+def product_name(source: str) -> str:
+    """Name a product by its address or its file, without the folders of this machine."""
+    first = re.split(r", | and ", source)[0]
+    if is_address(first):
+        parts = [part for part in urlsplit(first).path.split("/") if part not in ("", "-", *NOT_A_NAME)]
+        return "/".join(parts[-2:]) or urlsplit(first).hostname or first
+    *folders, file = re.split(r"[/\\]", first)
+    stem = (
+        file.partition(".")[0] if re.search(r"\.[a-z]+\.(gz|bz2|xz|zip)$", file) else re.sub(r"\.[A-Za-z]+$", "", file)
+    )
+    has_folder = bool(folders) and folders[-1] not in ("", ".", "..")
+    return folders[-1] if stem.lower() in NOT_A_NAME and has_folder else stem
+
+
+def _open_by_type(log: FailureLog) -> dict[str, int]:
+    headers = [column.header for column in log.columns if column.role == "type"]
+    if log.noun != "issue" or log.bugs is None or not headers or headers[0] not in log.bugs.table.headers:
+        return {}
+    still_open = log.bugs.table.select(log.bugs.own & log.bugs.is_open)
+    types = still_open.cells(still_open.headers.index(headers[0]))
+    return dict(Counter(each or "(blank)" for each in types).most_common())
 
 
 def _unknown(log: FailureLog) -> dict[str, int]:
@@ -66,7 +99,7 @@ def window(data: Data) -> str:
 
 def chosen_by(data: Data) -> str:
     """To follow the source, or its count of bugs."""
-    return f" ({shorten(', '.join(data['filters']), 80, placeholder=' ...')})" if data["filters"] else ""
+    return f" ({shortened(data['filters'])})" if data["filters"] else ""
 
 
 def left_out(data: Data) -> list[str]:

@@ -1,12 +1,15 @@
-"""The gate's result, short enough for a pull request."""
+"""The answer as Markdown for a pull request, and as three lines for a chat."""
 
 import re
 
-from bayes_srm.report import endgame, open_bugs, verdict, wording
-from bayes_srm.report.log_summary import chosen_by, window
-from bayes_srm.report.phrases import printable
-from bayes_srm.report.schema import Assessed
+from bayes_srm.report import endgame, verdict, wording
+from bayes_srm.report.answer import Room, answer, footer
+from bayes_srm.report.blocks import Block, Paragraph, Table
+from bayes_srm.report.phrases import counted, found, printable, today_named
+from bayes_srm.report.schema import Assessed, Limit
+from bayes_srm.utils.display import number
 
+LIMITS_NAMED = 2
 KEYS_LISTED = 20  # of each kind of change
 TITLES = {"pass": "passed", "fail": "not met", "untrusted": "cannot be trusted"}
 
@@ -22,35 +25,55 @@ def _literal(text: str) -> str:
     )
 
 
-def _table(table: verdict.Table | None) -> list[str]:
-    if table is None or not table[1]:
-        return []
-    headings, rows = table
-    return ["\n".join(f"| {' | '.join(map(_literal, row))} |" for row in (headings, ["---"] * len(headings), *rows))]
-
-
-def _on_criteria(summary: Assessed) -> list[str]:
-    return [
-        f"**{_literal(verdict.headline(summary))}**",
-        *map(_literal, wording.on_the_future(summary)),
-        *_table(verdict.criteria_table(summary)),
-        *map(_literal, verdict.on_the_criteria_together(summary) + verdict.what_it_would_take(summary)),
-        *_table(open_bugs.first_few(summary)),
-    ]
+def _drawn(block: Block) -> str:
+    if isinstance(block, Table):
+        rows = (block.headings, ["---"] * len(block.headings), *block.rows)
+        return "\n".join(f"| {' | '.join(map(_literal, row))} |" for row in rows)
+    forms = {"headline": "**{}**", "caution": "> {}"}
+    return forms.get(block.role, "{}").format(_literal(block.text))
 
 
 def gate_markdown(summary: Assessed) -> str:
     result = summary["gate"]["result"]
-    blocks = [
-        f"### Release gate: {TITLES[result]}" if result else "### Release assessment",
-        *map(_literal, wording.looking_back(summary, KEYS_LISTED)),
-        *(_on_criteria(summary) if result else map(_literal, endgame.on_shipping(summary))),
-        *map(_literal, wording.outlook(summary) + ([] if result else endgame.at_todays_pace(summary))),
-        *(f"> {_literal(text)}" for text in endgame.on_the_stage(summary) + endgame.what_it_rests_on(summary)),
-        *(f"> **{label}:** {_literal(text)}" for label, text in wording.cautions(summary)),
-        _literal(
-            f"From {summary['data']['source']}{chosen_by(summary['data'])}: {window(summary['data'])} "
-            f"Ranges are 90% intervals. Seed {summary['seed']}."
-        ),
-    ]
-    return "\n\n".join(blocks) + "\n"
+    title = f"Release gate: {TITLES[result]}" if result else "Release assessment"
+    blocks = [_drawn(block) for section in answer(summary, Room(keys=KEYS_LISTED)) for block in section]
+    source = _literal(f"{summary['data']['product']}. {footer(summary)}")
+    return "\n\n".join([f"### {title}", *blocks, source]) + "\n"
+
+
+def status_message(summary: Assessed) -> str:
+    """Give three lines: the answer, where things stand, and what to do or to know."""
+    blocks = [block for section in answer(summary, Room()) for block in section]
+    first = next(block.text for block in blocks if isinstance(block, Paragraph))
+    data = summary["data"]
+    as_of = f", as of {today_named(data)}" if data["end_date"] else ""
+    lines = [first, f"{data['product']}{as_of}. {_standing(summary)}.", _last_line(summary)]
+    return "".join(_literal(line) + "\n" for line in lines)
+
+
+def _standing(summary: Assessed) -> str:
+    release = summary["release"]
+    data = summary["data"]
+    limits = sorted(release.get("limits", {}).values(), key=lambda limit: verdict.is_met(limit, release))
+    parts = [f"{x['words']['subject']}: {_count(x)}, limit {x['bound']:,g}" for x in limits[:LIMITS_NAMED]]
+    so_far = counted(data["failures"], found(data)) + ("" if data["open"] is None else f", {data['open']:,} open")
+    return ". ".join(parts) or so_far
+
+
+def _count(limit: Limit) -> str:
+    return f"expect {number(limit['forecast']['median'], 2)}" if limit["forecast"] else f"{limit['now']:,}"
+
+
+def _last_line(summary: Assessed) -> str:
+    """A doubt matters more than a remedy, and a remedy more than the shipping date."""
+    doubts = summary["gate"]["standing"]
+    if doubts:
+        more = f" And {counted(len(doubts) - 1, 'more doubts')}." if doubts[1:] else ""
+        return f"In doubt: {doubts[0]['finding']}{more}"
+    if not summary["trustworthy"]:
+        return "In doubt: the sampler did not converge."
+    if summary["advice"]:
+        best = max(summary["advice"], key=lambda each: each["chance_met"] or 0)
+        return f"{best['words']}: the chance would be {verdict.against(best['chance_met'] or 0, summary['release'])}."
+    others = [*endgame.on_shipping(summary), *wording.outlook(summary)[-1:]]
+    return others[0]

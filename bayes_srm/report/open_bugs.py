@@ -7,7 +7,7 @@ from typing import Any
 from bayes_srm.domain.priorities import severity_rank
 from bayes_srm.report.phrases import in_working_days, percent, unit
 from bayes_srm.report.schema import Assessed, Data
-from bayes_srm.report.verdict import Table, duration, is_untested, planned_day, review_named
+from bayes_srm.report.verdict import Table, duration, is_untested, review_named
 from bayes_srm.utils.display import number
 
 FIRST_FEW, SHORT_TITLE, SHORTEST_TITLE = 5, 40, 24
@@ -24,7 +24,7 @@ def headings(summary: Assessed) -> dict[str, str]:
         else f"in {duration('horizon', summary)}"
     )
     every = {
-        "key": "Open bug",
+        "key": f"Open {summary['data']['backlog_noun']}",
         "title": "Title",
         "priority": "Priority",
         "assignee": "Assignee",
@@ -107,8 +107,8 @@ def first_few(summary: Assessed, most: int = FIRST_FEW, width: int = 200) -> Tab
 
 
 def in_the_remedy(summary: Assessed) -> set[str]:
-    """The keys of the bugs to fix now or defer, for the planned date."""
-    return set(summary["release"]["planned"]["needs"]["close"] or ()) if planned_day(summary) else set()
+    """The keys of the bugs that the first remedy defers."""
+    return set(next((each["defer"] for each in summary["advice"] if each["defer"]), ()))
 
 
 def by_assignee(summary: Assessed) -> Table | None:
@@ -124,7 +124,7 @@ def by_assignee(summary: Assessed) -> Table | None:
     if "limits" in headings(summary):
         counts["Counted by a limit"] = [sum(bool(bug["limits"]) for bug in own) for own in owned.values()]
     if remedy:
-        counts["To fix now or defer"] = [sum(bug["key"] in remedy for bug in own) for own in owned.values()]
+        counts["To defer"] = [sum(bug["key"] in remedy for bug in own) for own in owned.values()]
     rows = sorted(zip(owned, *counts.values(), strict=True), key=lambda row: [-count for count in row[:0:-1]])
     return ["Assignee", *counts], [[name, *(f"{count:,}" for count in rest)] for name, *rest in rows]
 

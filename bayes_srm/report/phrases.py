@@ -3,17 +3,18 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from textwrap import shorten
 from typing import cast
 
-from bayes_srm.cells.words import noun_of
 from bayes_srm.domain.calendar import STRETCH, Clock
 from bayes_srm.models.repair.crews import UNLIMITED
 from bayes_srm.report.schema import Data
 from bayes_srm.utils.display import number
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
+HALF_A_YEAR = 183  # days
 _CONTROLS = ("Cc", "Cf", "Cs", "Zl", "Zp")
 # Persian, the scripts of India and emoji are spelt with the two joiners.
 _PART_OF_WRITING = "\n\u200c\u200d"
@@ -51,7 +52,7 @@ def percent(chance: float, threshold: float | None = None) -> str:
 
 def found(data: Data) -> str:
     """What the log counts, in the plural."""
-    return f"{noun_of(data['kind'])}s"
+    return f"{data['noun']}s"
 
 
 def spread(interval: Mapping[str, object], beyond: str = "no limit", digits: int = 2) -> str:
@@ -118,13 +119,33 @@ def day_named(time: float, data: Data, exactly: bool = False) -> str:
     if (date := date_after(time, data)) is None or (data["end"] < 2 and data["kind"] != "bugs"):
         return f"{from_now(time, data, 3 if exactly else 2)} from now"
     day = datetime.fromisoformat(date)
-    return f"{MONTHS[day.month - 1]} {day.year}" if time > 183 and not exactly else date_named(date, data)
+    return f"{MONTHS[day.month - 1]} {day.year}" if time > HALF_A_YEAR and not exactly else date_named(date, data)
 
 
 def date_named(date: str, data: Data) -> str:
     day = datetime.fromisoformat(date)
     month = MONTHS[day.month - 1]
-    return f"{day.day} {month}" + ("" if date[:4] == str(data["end_date"])[:4] else f" {day.year}")
+    today = datetime.fromisoformat(data["end_date"] or date)
+    is_clear = day.year == today.year or abs((day - today).days) < HALF_A_YEAR
+    return f"{day.day} {month}" + ("" if is_clear else f" {day.year}")
+
+
+def today_named(data: Data) -> str | None:
+    """Name the day on which the data end, with its year."""
+    if not data["end_date"]:
+        return None
+    return f"{date_named(data['end_date'], data)} {data['end_date'][:4]}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def some_keys(keys: Sequence[str], most: int = 5) -> str:
+    """List the first keys, and count the rest."""
+    if len(keys) <= most:
+        return listed(keys)
+    return listed([*keys[: most - 1], f"{len(keys) - most + 1:,} more"])
 
 
 def crews_named(count: int | None) -> str:
@@ -141,3 +162,7 @@ def rounded_to_balance(open_now: int, flows: Mapping[str, float]) -> dict[str, i
     for name in most_rounded[: abs(excess)]:
         rounded[name] -= step * signs[name]
     return rounded
+
+
+def shortened(filters: Sequence[str]) -> str:
+    return shorten(", ".join(filters), 80, placeholder=" ...")

@@ -69,8 +69,9 @@ def plot(
     result : Assessment, Trend, fit, prior predictive, outlook of a queue, or Prequential
         What to plot.
     name : str, optional
-        "failures", "new_failures", "intensity", "more_testing", "first_pass", "readiness", "cost", "open", "endgame",
-        "limit", "waiting", "fixed", "groups", "ages" or "history"; of a trend, "dates" or "chances"; of a fit, "curve"
+        "failures", "new_failures", "intensity", "more_testing", "chance", "first_pass", "readiness", "cost", "open",
+        "endgame", "limit", "waiting", "fixed", "groups", "ages" or "history";
+        of a trend, "dates" or "chances"; of a fit, "curve"
         or "duane"; of a queue, "waiting" or "fixed"; or "u" or "y". By default, the first.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new pyplot figure.

@@ -1,11 +1,11 @@
 """A portfolio in plain words: each product's row, their order, and the table."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 
 from bayes_srm.release.verdict import State
-from bayes_srm.report import trends, verdict
+from bayes_srm.report import headline as answer
+from bayes_srm.report import verdict
 from bayes_srm.report.phrases import counted
 from bayes_srm.report.schema import Assessed, Project
 from bayes_srm.utils.display import number
@@ -15,13 +15,14 @@ STATES = {
     "Failed": "fail",
     "Overdue": "fail",
     "Unlikely": "fail",
-    "At risk": "untrusted",
     "Not ready": "fail",
+    "At risk": "untrusted",
     "In doubt": "untrusted",
     "No criteria": "",
     "On course": "",
     "Ready": "pass",
 }
+BY_CHANCE = ("Unlikely", "Not ready", "At risk")  # these are ranked together
 LABELS = {state: state.replace("_", " ").capitalize() for state in State} | dict.fromkeys(
     (State.TOO_CLOSE, State.SEEMS_ON_COURSE, State.SEEMS_READY), "In doubt"
 )
@@ -42,8 +43,12 @@ def failed(name: str, file: str, error: str) -> Project:
         "even_chance_time": None,
         "even_chance_date": None,
         "commit_date": None,
+        "ready_date": None,
+        "answer": None,
+        "order": [],
         "trustworthy": False,
         "doubt_codes": [],
+        "doubts": [],
         "warnings": [],
         "report": None,
         "words": {},
@@ -70,37 +75,43 @@ def row(name: str, file: str, summary: Assessed) -> Project:
         "even_chance_time": even.get("time"),
         "even_chance_date": even.get("date"),
         "commit_date": release["commit_date"],
+        "ready_date": release.get("ready_date"),
+        "answer": answer.headline(summary) if summary["gate"]["result"] else None,
+        "order": _order(summary) if is_waiting else [],
         "trustworthy": summary["trustworthy"],
         "doubt_codes": summary["gate"]["doubt_codes"],
+        "doubts": [doubt["finding"] for doubt in summary["gate"]["standing"]],
         "warnings": summary["warnings"],
         "report": None,
         "words": {
             "planned": planned.get("date") or day or "",
             "chance": verdict.against(planned["chance_met"], release) if day else "",
-            "even": (verdict.ready_by("50", summary) and _dated(even["time"], even["date"], summary)) or "not in sight"
-            if is_waiting
-            else "",
-            "commit": _commit(summary) if is_waiting else "",
-            "trend": trends.direction(summary),
+            "ready": _ready(summary) if is_waiting else "",
+            "trend": summary["trend"].get("direction", ""),
         },
     }
 
 
-def _dated(time: float, date: str | None, summary: Assessed) -> str:
+def _ready(summary: Assessed) -> str:
     """Products may be as of different years, so a date is written whole."""
-    return date or verdict.review_named(time, summary)
-
-
-def _commit(summary: Assessed) -> str:
     release = summary["release"]
-    has_one = verdict.commit_day(summary)
-    return _dated(release["commit_time"] or 0, release["commit_date"], summary) if has_one else "none yet"
+    time = release["ready_time"]
+    if time is None or verdict.is_untested(time, summary):
+        return "not in sight"
+    return release["ready_date"] or verdict.review_named(time, summary)
 
 
-def rank(project: Project) -> tuple[int, float, float]:
-    """Within a state, the lower chance comes first, and then the later date."""
-    chance = 1.0 if project["chance_met"] is None else project["chance_met"]
-    return list(STATES).index(project["state"]), chance, -(project["even_chance_time"] or 0) or math.inf
+def _order(summary: Assessed) -> list[float]:
+    """Give the chance in whole points, and then the smallest ratio of a limit to its count."""
+    release = summary["release"]
+    ratios = [(x["bound"] + 1) / (x["now"] + 1) for x in release["limits"].values() if x["now"] is not None]
+    return [round(100 * (release["chance_met"] or 0)), min(ratios, default=1.0)]
+
+
+def rank(project: Project) -> tuple[int, list[float]]:
+    """The lower chance comes first. Without a planned date it is the chance at the horizon."""
+    state = BY_CHANCE[0] if project["state"] in BY_CHANCE else project["state"]
+    return list(STATES).index(state), project["order"]
 
 
 def headline(projects: Sequence[Project]) -> str:
@@ -114,8 +125,7 @@ def table(projects: Sequence[Project]) -> verdict.Table:
     phrases = {
         "Planned": "planned",
         "Its chance": "chance",
-        "Even chance by": "even",
-        "Commit to": "commit",
+        "Reaches your chance": "ready",
         "Trend": "trend",
     }
     columns = {
@@ -137,6 +147,6 @@ def remarks(projects: Sequence[Project]) -> list[str]:
     """Why a product failed, and what is in doubt."""
     lines = [f"{each['name']} failed. {each['error']}" for each in projects if each["error"]]
     for each in filter(_is_doubted, projects):
-        codes = dict.fromkeys([*each["doubt_codes"], *([] if each["trustworthy"] else ["not-converged"])])
-        lines.append(f"* {each['name']} has doubts: {', '.join(codes)}. Its own report explains them.")
+        findings = each["doubts"] or ["The sampler did not converge."]
+        lines.append(f"* {each['name']} is in doubt. {' '.join(findings)}")
     return lines

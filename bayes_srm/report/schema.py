@@ -19,7 +19,12 @@ def as_range(limits: Interval) -> Range:
 
 class Data(TypedDict):
     source: str
+    product: str  # a name for it, without a path
+    release: str | None
     kind: str
+    noun: str  # what is counted: "failure", "bug" or "issue"
+    backlog_noun: str
+    open_by_type: dict[str, int]  # where more than bugs are counted
     failures: int
     end: float
     unit: str
@@ -48,12 +53,17 @@ class Week(TypedDict):
     likely_time: float
     likely_date: str | None
     converged: bool
+    excess: float
+    ready_time: float
+    ready_date: str | None
 
 
 class Trend(TypedDict):
     laplace: float | None
     verdict: str
     weeks: NotRequired[list[Week]]  # of the outlook, with today's last
+    direction: NotRequired[str]
+    judged_by: NotRequired[str]
 
 
 class Inspection(TypedDict):
@@ -113,6 +123,8 @@ class Limit(TypedDict):
     unknown: int | None  # those that it may count
     deferred: int  # those that it would count, but for `defer`
     forecast: Range | None  # of the failures or the intensity, if released today
+    expected: Range  # on the planned date, or else at the horizon
+    expected_flows: dict[str, float] | None  # the mean numbers of bugs that come and go by then
     unknown_keys: list[str]
     unknown_cells: dict[str, str] | None  # their `columns`, and the `option` that reads a blank there as no
     chance_now: float
@@ -148,6 +160,10 @@ class Release(FirstPassageSummary):
     ship_dates: dict[str, str | None] | None
     mle: NotRequired[Dates]
     more_testing: list[MoreTesting]
+    chance_met: NotRequired[float | None]  # on the planned date, or else at the horizon
+    ready_time: NotRequired[float | None]  # when the chance is the one asked for
+    ready_date: NotRequired[str | None]
+    likely_last: NotRequired[dict[str, Any] | None]
     best_chance: NotRequired[dict[str, float]]
     limits: NotRequired[dict[str, Limit]]
     ready_by: NotRequired[dict[str, dict[str, Any]]]  # by the percentage: the `time` and `date` of a first pass
@@ -221,7 +237,7 @@ class Endgame(TypedDict):
     same_stage: dict[str, Any]
     effective_draws: float
     diagnostics: dict[str, float]
-    todays_pace: TodaysPace
+    todays_pace: NotRequired[TodaysPace]
 
 
 class Gate(TypedDict):
@@ -283,6 +299,26 @@ class Since(TypedDict):
     filters_changed: list[list[str]] | None
     bugs: dict[str, list[str]] | None  # the keys of those that `came`, were `closed`, `deferred` or `dropped`
     chance_met: float | None  # that the older run gives to today's planned date
+    planned_date: str | None  # of the older run
+    ready_time: float | None  # at which the older run had the chance asked for
+
+
+class Alternative(TypedDict):
+    """A what-if or a remedy."""
+
+    what_if: str  # as the option takes it
+    admit: list[str]
+    defer: list[str]
+    words: str
+    chance_met: float | None  # on its planned date, or else at the horizon
+    time: float | None  # when the chance is the one asked for
+    date: str | None
+    planned_time: float | None
+    planned_date: str | None
+    commit_time: float | None
+    commit_date: str | None
+    ships: Range | None
+    open_at_horizon: Range | None  # given only where there are no criteria
 
 
 class Assessed(Inspection):
@@ -295,6 +331,8 @@ class Assessed(Inspection):
     checks: NotRequired[Checks]
     gate: Gate
     as_typed: dict[str, str]
+    scenarios: NotRequired[list[Alternative]]
+    advice: NotRequired[list[Alternative]]
     backlog: NotRequired[Backlog]
     endgame: NotRequired[Endgame]
     open_bugs: NotRequired[list[dict[str, Any]]]
@@ -322,8 +360,12 @@ class Project(TypedDict):
     even_chance_time: float | None
     even_chance_date: str | None
     commit_date: str | None
+    ready_date: str | None
+    answer: str | None  # the first line of its own screen
+    order: list[float]  # among the products that are not ready: its chance, and how near it is to its limits
     trustworthy: bool
     doubt_codes: list[str]
+    doubts: list[str]
     warnings: list[str]
     report: str | None
     words: dict[str, str]  # the cells of the table

@@ -1,6 +1,7 @@
 """What all plots share: Okabe and Ito's colour-blind safe palette, the time axis, and fans."""
 
 from collections.abc import Callable
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ import pandas as pd
 from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FixedFormatter
 from numpy.typing import ArrayLike
 
+from bayes_srm.cells.date_text import EPOCH
 from bayes_srm.domain.log import FailureLog
 
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
@@ -17,6 +20,10 @@ INK, GREY = "#222222", "#767676"
 SERIES = (BLUE, ORANGE, GREEN, PURPLE, INK)
 MLE: dict[str, Any] = {"color": ORANGE, "linestyle": "--", "linewidth": 1.4, "label": "Point estimate"}
 Clock = Callable[[ArrayLike], np.ndarray]
+
+
+class NamedDates(FixedFormatter):
+    """The labels of an axis whose values are days since 1970, and which may end in a word such as "never"."""
 
 
 def new_axes() -> Axes:
@@ -44,6 +51,15 @@ def time_axis(ax: Axes, log: FailureLog, furthest: float, from_start: bool = Fal
     return lambda time: np.asarray(time) + (log.end if from_start else 0)
 
 
+def place_on_axis(log: FailureLog, times: ArrayLike) -> np.ndarray:
+    """Give the places of times from now on a `time_axis`, as the page reads it. Dates are in days since 1970."""
+    end = log.date(log.end)
+    if end is None:
+        return np.asarray(times)
+    days = log.working.calendar_days(end, times) if log.working else np.asarray(times)
+    return (end - EPOCH) / timedelta(days=1) + days
+
+
 def fan(ax: Axes, x: np.ndarray, table: pd.DataFrame, label: str = "Forecast") -> None:
     ax.fill_between(x, table["lower"], table["upper"], color=BLUE, alpha=0.16, linewidth=0, label="90%")
     if "lower_50" in table:
@@ -69,3 +85,9 @@ def add_legend(ax: Axes, columns: int = 3) -> None:
         ncols=entries if entries <= 5 and len("".join(labels)) < 45 else columns,
         **style,
     )
+
+
+def mark_deferred(ax: Axes, x: float, before: float, after: float) -> None:
+    """Show the drop in today's count that the deferred bugs make."""
+    if after < before:
+        ax.plot([x, x], [before, after], color=PURPLE, linewidth=3, solid_capstyle="butt", label="Deferred")

@@ -3,12 +3,9 @@
 import math
 
 from bayes_srm.report import verdict
-from bayes_srm.report.phrases import date_named, from_now, length
+from bayes_srm.report.phrases import date_named, found, from_now, length
 from bayes_srm.report.schema import Assessed, Week
 from bayes_srm.utils.display import number
-
-# Chosen by hand: changes that simulation noise cannot explain. It can move a date to the next review.
-LEAST_CHANGE, LEAST_REVIEWS = 0.05, 1.5
 
 
 def weeks(summary: Assessed) -> list[Week]:
@@ -19,23 +16,6 @@ def weeks(summary: Assessed) -> list[Week]:
 
 def _has_chances(summary: Assessed) -> bool:
     return verdict.planned_day(summary) is not None
-
-
-def direction(summary: Assessed) -> str:
-    """From the first week to today: by the planned date's chance or, where that has not moved, by the likely date."""
-    if not weeks(summary):
-        return ""
-    first, *_, last = weeks(summary)
-    if _has_chances(summary):
-        gain = (last["chance_met"] or 0) - (first["chance_met"] or 0)
-        if abs(gain) >= LEAST_CHANGE:
-            return "better" if gain > 0 else "worse"
-    if first["is_met"] or last["is_met"]:
-        return "steady" if first["is_met"] == last["is_met"] else "better" if last["is_met"] else "worse"
-    delay = last["even_chance_time"] - first["even_chance_time"]
-    if math.isnan(delay) or abs(delay) < LEAST_REVIEWS * summary["release"]["criteria"]["review_every"]:
-        return "steady"
-    return "worse" if delay > 0 else "better"
 
 
 def _day(time: float, date: str | None, summary: Assessed) -> str:
@@ -57,37 +37,40 @@ def _chance(week: Week, summary: Assessed) -> str:
 
 
 def headlines(summary: Assessed) -> list[str]:
+    """Give the direction, and the figure by which it was judged."""
     if not weeks(summary):
         return []
     first, *_, last = weeks(summary)
-    parts = []
-    if _has_chances(summary):
-        parts.append(f"the planned date's chance went from {_chance(first, summary)} to {_chance(last, summary)}")
-    before = _even_chance(first, summary)
-    after = _even_chance(last, summary)
-    if first["is_met"] or last["is_met"]:
-        then, now = ("met" if week["is_met"] else "not met" for week in (first, last))
-        parts.append(f"the criteria were {then} then, and are {now} now")
+    judged_by = summary["trend"]["judged_by"]
+    if judged_by == "chance_met":
+        subject, ends = "The chance", [_chance(week, summary) for week in (first, last)]
+    elif judged_by == "excess" and _has_one_limit_on_all_bugs(summary):
+        subject, ends = f"Open {found(summary['data'])}", [f"{week['open']:,}" for week in (first, last)]
+    elif judged_by == "excess":
+        subject, ends = "The number over the limits", [f"{week['excess']:,.0f}" for week in (first, last)]
     else:
-        moved = f"is still {after}" if before == after else f"went from {before} to {after}"
-        parts.append(f"the date with an even chance {moved}")
+        subject, ends = "The date with an even chance of a pass", [_even_chance(x, summary) for x in (first, last)]
+    moved = f"began and ended at {ends[0]}" if ends[0] == ends[1] else f"went from {ends[0]} to {ends[1]}"
     rough = "" if all(week["converged"] for week in weeks(summary)) else " Some of its fits did not converge."
     since = _day(first["time"], first["date"], summary)
-    return [f"Trend since {since}: {direction(summary)}. {_sentence('; '.join(parts))}.{rough}"]
+    return [f"Trend since {since}: {summary['trend']['direction']}. {subject} {moved}.{rough}"]
 
 
-def _sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+def _has_one_limit_on_all_bugs(summary: Assessed) -> bool:
+    counted = [limit for limit in summary["release"]["limits"].values() if limit["now"] is not None]
+    return len(counted) == 1 and not (counted[0]["where"] or counted[0]["values"])
 
 
 def table(summary: Assessed) -> verdict.Table:
     rows = weeks(summary)
     columns = {
         "As of": [_day(x["time"], x["date"], summary) + ("" if x["converged"] else " (not converged)") for x in rows],
-        "Open bugs": ["" if x["open"] is None else number(x["open"], 9) for x in rows],
+        f"Open {found(summary['data'])}": ["" if x["open"] is None else number(x["open"], 9) for x in rows],
         f"Chance on {verdict.planned_day(summary)}": [_chance(x, summary) * _has_chances(summary) for x in rows],
-        "Even chance by": [_even_chance(x, summary) for x in rows],
-        "85% chance by": ["-" if x["is_met"] else _day(x["likely_time"], x["likely_date"], summary) for x in rows],
+        f"Reaches {verdict.wanted(summary['release'])}": [
+            _day(x["ready_time"], x["ready_date"], summary) for x in rows
+        ],
+        "Even chance of a pass by": [_even_chance(x, summary) for x in rows],
     }
     shown = {heading: cells for heading, cells in columns.items() if any(cells)}
     return list(shown), [list(cells) for cells in zip(*shown.values(), strict=True)]

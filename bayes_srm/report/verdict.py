@@ -1,9 +1,8 @@
-"""The release decision in plain words: the verdict, the dates, the criteria, what it would take, and what it costs."""
+"""The release decision in plain words: the dates, the criteria, and what it costs."""
 
 import math
 from datetime import date
 
-from bayes_srm.release.verdict import State
 from bayes_srm.report.phrases import (
     after,
     counted,
@@ -13,8 +12,10 @@ from bayes_srm.report.phrases import (
     from_now,
     in_working_days,
     length,
+    listed,
     on_the_calendar,
     percent,
+    some_keys,
     spread,
     unit,
 )
@@ -24,28 +25,6 @@ from bayes_srm.utils.display import number
 Table = tuple[list[str], list[list[str]]]  # headings, rows
 OVER_A_YEAR = "more than a year"
 UNTESTED = "which is beyond the range in which forecasts have been tested"
-BUGS_NAMED = 5
-NEAR_TODAYS = 0.8  # chosen by hand: a share of the bugs open today
-MET, NOT_MET, IN_DOUBT = "Met", "Not met", "In doubt"
-HEADLINES = {
-    State.READY: "Ready to release.",
-    State.SEEMS_READY: "The criteria seem met, but the evidence is in doubt.",
-    State.TOO_CLOSE: "Too close to call.",
-    State.NOT_READY: "Not ready to ship today.",
-    State.OVERDUE: "Not ready to ship today.",
-    State.ON_COURSE: "Not ready today, but on course for {day}.",
-    State.SEEMS_ON_COURSE: "Not ready today. It seems on course for {day}, but the evidence is in doubt.",
-    State.AT_RISK: "Not ready today, and {day} is at risk.",
-    State.UNLIKELY: "Not ready today, and {day} is unlikely.",
-}
-
-
-# The class of the page's style for each state.
-COLOURS = dict.fromkeys(State, "untrusted") | {
-    **dict.fromkeys((State.READY, State.ON_COURSE), "pass"),
-    **dict.fromkeys((State.OVERDUE, State.UNLIKELY, State.NOT_READY), "fail"),
-    State.NO_CRITERIA: "",
-}
 
 
 def is_untested(time: float, summary: Assessed) -> bool:
@@ -74,11 +53,6 @@ def times_ahead(times: Range, summary: Assessed, never: str = "no limit", is_fro
     if is_untested(times["upper"], summary):
         return f"{number(shown['median'], 2)} {name} ({number(shown['lower'], 2)} {name} to {OVER_A_YEAR})"
     return f"{spread(shown, never)} {name}"
-
-
-def _some_keys(keys: list[str]) -> str:
-    rest = len(keys) - BUGS_NAMED
-    return _listed(keys[:BUGS_NAMED] + ([f"{rest:,} more"] if rest > 0 else []))
 
 
 def duration(name: str, summary: Assessed) -> str:
@@ -132,11 +106,7 @@ def by_mle(summary: Assessed) -> list[str]:
     return [f"A point-estimate tool (MLE of {mle['model']}{caveat}) would say: {'; '.join(said)}."] if said else []
 
 
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
-
-
-def _wanted(release: Release) -> str:
+def wanted(release: Release) -> str:
     return f"{release['criteria']['probability'] * 100:g}%"
 
 
@@ -158,37 +128,64 @@ def against(chance: float, release: Release) -> str:
     return percent(chance, release["criteria"]["probability"])
 
 
-def state_of(limit: Limit, release: Release) -> str:
+def is_met(limit: Limit, release: Release) -> bool:
     if limit["now"] is None:
-        is_met = limit["chance_now"] >= release["criteria"]["probability"]
-        return f"{MET if is_met else NOT_MET}: {against(limit['chance_now'], release)} chance"
-    if limit["now"] > limit["bound"]:
-        return f"{NOT_MET}: {limit['now'] - limit['bound']:,.0f} too many"
-    return IN_DOUBT if limit["now"] + (limit["unknown"] or 0) > limit["bound"] else MET
+        return limit["chance_now"] >= release["criteria"]["probability"]
+    return limit["now"] <= limit["bound"]
 
 
-def today_of(limit: Limit) -> str:
+def today_of(limit: Limit, release: Release) -> str:
     if limit["forecast"]:
-        return f"expect {spread(limit['forecast'])}"
-    unknown = f", plus {limit['unknown']:,} that may belong" if limit["unknown"] else ""
+        return f"{spread(limit['forecast'])}: {against(limit['chance_now'], release)} within the limit"
+    unknown = f", plus {limit['unknown']:,} unclear" if limit["unknown"] else ""
     deferred = f", without {limit['deferred']:,} deferred" if limit["deferred"] else ""
     return f"{limit['now']:,}{unknown}{deferred}"
+
+
+def mean_is_typical(limit: Limit) -> bool:
+    """Say whether the mean can stand for the forecast. A rare flood of bugs would carry it out of the range."""
+    flows = limit["expected_flows"]
+    return flows is not None and limit["expected"]["lower"] <= round(flows["open"]) <= limit["expected"]["upper"]
+
+
+def _expected(limit: Limit) -> str:
+    """Give the mean of the open bugs, which unlike their median is what the sum of the flows comes to."""
+    flows = limit["expected_flows"]
+    return spread(
+        {**limit["expected"], "median": round(flows["open"])} if flows and mean_is_typical(limit) else limit["expected"]
+    )
+
+
+def when_weighed(summary: Assessed) -> str | None:
+    """Name the planned date, or else the horizon, as in "on 12 May". None if it is too far off for a figure."""
+    if is_planned_ahead(summary):
+        return ("on " if summary["data"]["end_date"] else "") + str(planned_day(summary))
+    is_far = is_untested(summary["release"].get("planned", {}).get("time") or summary["forecast"]["horizon"], summary)
+    return None if is_far else f"in {duration('horizon', summary)}"
+
+
+def criteria_colours(summary: Assessed) -> list[tuple[int, str]]:
+    """Give each limit's place among the criteria and the class of its row, in the order of the table."""
+    release = summary["release"]
+    colours = []
+    for place, limit in enumerate(release["limits"].values()):
+        may_break = (limit["now"] or 0) + (limit["unknown"] or 0) > limit["bound"]
+        colours.append((place, "fail" if not is_met(limit, release) else "untrusted" if may_break else "pass"))
+    return sorted(colours, key=lambda pair: pair[1] != "fail")
 
 
 def criteria_table(summary: Assessed, most: int | None = None) -> Table:
     """Those that are not met come first."""
     release = summary["release"]
-    rows = [
-        [limit["words"]["subject"], today_of(limit), f"{limit['bound']:,g}", state_of(limit, release)]
-        for limit in release["limits"].values()
-    ]
-    rows.sort(key=lambda row: row[-1].startswith(MET))
-    if most is not None and len(rest := rows[most:]) > 1:
-        met = sum(row[-1].startswith(MET) for row in rest)
-        rows[most:] = [
-            [f"{len(rest)} more", "", "", MET if met == len(rest) else f"{NOT_MET}: {len(rest) - met} of them"]
-        ]
-    return ["Criterion", "Today", "Limit", "State"], rows
+    each = sorted(release["limits"].values(), key=lambda limit: is_met(limit, release))
+    rows = [[x["words"]["subject"], today_of(x, release), f"{x['bound']:,g}", _expected(x)] for x in each]
+    if most is not None and len(each) > most + 1:
+        broken = sum(not is_met(limit, release) for limit in each[most:])
+        rows[most:] = [[f"{len(each) - most} more", f"{broken} not met" if broken else "all met", "", ""]]
+    then = when_weighed(summary)
+    if then is None:
+        return ["Criterion", "Today", "Limit"], [row[:-1] for row in rows]
+    return ["Criterion", "Today", "Limit", then[:1].upper() + then[1:]], rows
 
 
 def likely(first: Range | None, summary: Assessed) -> str:
@@ -210,8 +207,8 @@ def planned_day(summary: Assessed) -> str | None:
     return review_named(planned["time"], summary, exactly=True)
 
 
-def headline(summary: Assessed) -> str:
-    return HEADLINES[State(summary["release"]["state"])].format(day=planned_day(summary))
+def is_planned_ahead(summary: Assessed) -> bool:
+    return planned_day(summary) is not None and summary["release"]["planned"]["time"] > 0
 
 
 def commit_day(summary: Assessed) -> str | None:
@@ -220,26 +217,6 @@ def commit_day(summary: Assessed) -> str | None:
     if time is None or is_untested(time, summary):
         return None
     return day_named(time, summary["data"], exactly=True) if time else "today"
-
-
-def _caution(summary: Assessed) -> str:
-    return " This forecast is in doubt: see below." if summary["gate"]["standing"] or not summary["trustworthy"] else ""
-
-
-def on_the_planned_date(summary: Assessed) -> list[str]:
-    release = summary["release"]
-    if (planned := release.get("planned")) is None:
-        return []
-    if planned["gone_by"]:
-        return [f"The planned date, {date_named(planned['date'], summary['data'])}, has gone by."]
-    day = review_named(planned["time"], summary, exactly=True)
-    if is_untested(planned["time"], summary):
-        return [f"The planned date, {day}, is {OVER_A_YEAR} away, {UNTESTED}."]
-    chance = against(planned["chance_met"], release)
-    return [
-        f"Chance that all criteria hold on the planned date, {day}: {chance}. You ask for "
-        f"{_wanted(release)}.{_caution(summary)}"
-    ]
 
 
 def ready_by(percentage: str, summary: Assessed) -> str | None:
@@ -258,100 +235,32 @@ def on_the_dates(summary: Assessed) -> list[str]:
         chance = percent(release["passes_within_tested_range"], 0.5)
         return [f"{length}The chance of being ready within {search} is {chance}."]
     later = f"an 85% chance by {sure}" if sure else f"no 85% chance within {search}"
-    caution = "" if planned_day(summary) else _caution(summary)
     first = f"First ready, if you check {every(summary)}: an even chance by {even}, and {later}."
-    return [f"{first} {_on_committing(summary)}{caution}"]
+    return [f"{first} {_on_committing(summary)}"]
 
 
 def _on_committing(summary: Assessed) -> str:
     day = commit_day(summary)
-    chance = _wanted(summary["release"])
+    chance = wanted(summary["release"])
     if day is None:
         return f"No date has a chance of {chance} yet."
-    return f"A date to commit to, with a chance of {chance}: {day}."
+    shipped = ", by which it has also shipped" if "endgame" in summary else ""
+    return f"A date to commit to, with a chance of {chance}{shipped}: {day}."
 
 
 def on_the_criteria_together(summary: Assessed) -> list[str]:
     """Where the table alone would not explain the verdict."""
     release = summary["release"]
-    if release["status"] == "met_now" or any(
-        state_of(x, release).startswith(NOT_MET) for x in release["limits"].values()
-    ):
+    if release["status"] == "met_now" or not all(is_met(limit, release) for limit in release["limits"].values()):
         return []
     return [
         "Each limit is met alone, but the chance of all at once is "
-        f"{against(release['chance_now'] or 0, release)}. You ask for {_wanted(release)}."
-    ]
-
-
-def what_it_would_take(summary: Assessed) -> list[str]:
-    """For the planned date or, without one, to bring a pass into sight."""
-    if summary["release"]["status"] == "met_now":
-        return _until_the_planned_date(summary)
-    if planned_day(summary) and (needs := summary["release"]["planned"]["needs"])["close"] != []:
-        ways = [_for_the_planned_date(summary), *([] if needs["close"] or needs["speed"] else _remedies(summary))]
-    else:
-        ways = _remedies(summary)
-    return ways + _bugs_to_sort(summary)
-
-
-def _until_the_planned_date(summary: Assessed) -> list[str]:
-    """The criteria are met today, so the only risk is in waiting."""
-    release = summary["release"]
-    day = planned_day(summary)
-    if day is None or release["planned"]["chance_met"] >= release["criteria"]["probability"]:
-        return []
-    has_open_limits = any(limit["now"] is not None for limit in release["limits"].values())
-    freeze = ", or keep them out with a freeze" if has_open_limits else ""
-    return [f"New bugs may break the criteria again before {day}. Ship now{freeze}."]
-
-
-def _bugs_to_sort(summary: Assessed) -> list[str]:
-    """Once a broken limit is met, these would raise a doubt."""
-    broken = [x for x in summary["release"]["limits"].values() if x["unknown_cells"] and (x["now"] or 0) > x["bound"]]
-    if not (cells := broken and max(broken, key=lambda limit: limit["unknown"] or 0)["unknown_cells"]):
-        return []
-    return [
-        f"The bugs that may belong have a blank or unclear {cells['columns']}, and would hold up the gate too. Fill "
-        f"that in, or give {cells['option']}."
+        f"{against(release['chance_now'] or 0, release)}. You ask for {wanted(release)}."
     ]
 
 
 def every(summary: Assessed) -> str:
     return f"every {duration('review_every', summary).removeprefix('1 ')}"
-
-
-def _remedies(summary: Assessed) -> list[str]:
-    changes = summary["release"].get("remedies", {})
-    # A limit that is about today's count would pass anything, and is no advice.
-    idle = {
-        name: limit
-        for name, limit in summary["release"]["limits"].items()
-        if limit["now"] is not None and changes.get(name, -1) >= NEAR_TODAYS * limit["now"] > 0
-    }
-
-    def looser(on_open_bugs: bool) -> str:
-        each = {name: x for name, x in summary["release"]["limits"].items() if (x["now"] is not None) == on_open_bugs}
-        return " and ".join(f"a limit of {amount(each[x], changes[x])}" for x in each if x in changes and x not in idle)
-
-    others = {"probability": "a chance of only {:.0%}", "speed": "fixing at {:g} times the speed"}
-    said = {name: words.format(changes[name]) for name, words in others.items() if name in changes}
-    if "planned" in summary["release"]:  # which has a speed of its own
-        said.pop("speed", None)
-    excess = [
-        f"{x['now'] - x['bound']:,.0f} of the {amount(x, x['now'])}"
-        for x in idle.values()
-        if x["now"] and x["now"] > x["bound"]
-    ]
-    fewer = " and ".join(filter(None, [looser(True), *(f"fixing or deferring {each}" for each in excess)]))
-    groups = [[looser(False), said.get("probability")], [fewer, said.get("speed")]]
-    needs = [text for group in groups if (text := " or ".join(filter(None, group)))]
-    if not changes or is_untested(changes["time"], summary):
-        return []
-    if not needs:
-        return ["Each limit is in sight alone, but not all at one review. Loosen the one that holds it back."]
-    when_then = f"at some review by {day_named(changes['time'], summary['data'])}" if changes["time"] else "today"
-    return [f"To make a pass likely {when_then} would take {', and also '.join(needs)}."]
 
 
 def _on_the_fixed_date(summary: Assessed) -> list[str]:
@@ -375,29 +284,19 @@ def _on_the_fixed_date(summary: Assessed) -> list[str]:
     return [f"The date to commit to is rough: {soonest} to {latest} {summary['data']['unit']} from now."]
 
 
-def _for_the_planned_date(summary: Assessed) -> str:
-    needs, ways = summary["release"]["planned"]["needs"], []
-    if needs["close"]:
-        ways.append(f"fix now or defer {counted(len(needs['close']), 'bugs')} ({_some_keys(needs['close'])})")
-    if needs["speed"]:
-        ways.append(f"fix bugs {needs['speed']:g} times as fast")
-    if needs["blocked_by"] == "new_bugs" and summary["backlog"].get("what_if", {}).get("freeze") is None:
-        ways.append("fix them, and keep new ones out with a freeze")
-    if "endgame" in summary:  # a later plan would put off the endgame too
-        ways += [f"keep to the plan, but promise {commit_day(summary)}"] if commit_day(summary) else []
-    elif needs["time"] and not is_untested(needs["time"], summary):
-        ways.append(f"move the date to {day_named(needs['time'], summary['data'], exactly=True)}")
-    causes = {
-        None: "",
-        "new_bugs": "Fixing all of today's bugs would not be enough, because new bugs are the cause: they may break "
-        f"the limit of {limits(summary).get(needs['blocking_limit'])}. ",
-        "failures": f"No fixing would be enough, because the {found(summary['data'])} still to come are the cause. ",
-    }
-    aim = f"a chance of {_wanted(summary['release'])}"
-    remedy = (
-        f"To reach {aim}: {'; or '.join(ways)}." if ways else f"Nor does a date within {searched(summary)} give {aim}."
-    )
-    return causes[needs["blocked_by"]] + remedy
+def _on_the_needs(summary: Assessed) -> list[str]:
+    needs = summary["release"]["planned"]["needs"] if is_planned_ahead(summary) else {}
+    lines = [
+        f"{each['words']}: the keys are {listed(each['defer'])}."
+        for each in summary["advice"]
+        if len(each["defer"]) > 3
+    ]
+    if needs.get("blocked_by") == "new_bugs":
+        lines.append(
+            f"Deferring all of today's {found(summary['data'])} would not be enough alone. New ones may break the "
+            f"limit of {limits(summary).get(needs['blocking_limit'])}."
+        )
+    return lines
 
 
 def in_detail(summary: Assessed) -> list[str]:
@@ -405,15 +304,16 @@ def in_detail(summary: Assessed) -> list[str]:
     release, words, first = summary["release"], limits(summary), summary["release"]["first_pass"]
     use = release["criteria"]["field_use"]
     in_field = f", where use finds {use:g} times as much as testing" if use != 1 else ""
-    lines = [f"You ask for {_listed(list(words.values()))}{in_field}, with a chance of {_wanted(release)}."]
+    lines = [f"You ask for {listed(list(words.values()))}{in_field}, with a chance of {wanted(release)}."]
     if any(limit["now"] is None for limit in release["limits"].values()) and release["chance_now"]:
         lines[0] += f" Today the chance is {against(release['chance_now'], release)}."
     lines += [
         f"Counted apart from the limit of {words[name]}: {counted(limit['unknown'], 'open bugs')} that may belong "
-        f"({_some_keys(limit['unknown_keys'])})."
+        f"({some_keys(limit['unknown_keys'])})."
         for name, limit in release["limits"].items()
         if limit["unknown"]
     ]
+    lines += on_the_dates(summary) + _on_the_needs(summary)
     if not (holding := release["held_back_by"]):
         return lines
     lines.append(f"The limit that is most often the last to be met is {words[holding]}.")

@@ -5,7 +5,7 @@ import math
 from bayes_srm.cells.words import plain
 from bayes_srm.domain.priorities import by_severity
 from bayes_srm.domain.releases import MOST_RELEASES
-from bayes_srm.report import changes, endgame, trends, verdict
+from bayes_srm.report import endgame, verdict
 from bayes_srm.report.phrases import after, counted, found, length, percent, rounded_to_balance, spread
 from bayes_srm.report.schema import Assessed, Backlog, Outcomes, Range, Summary
 from bayes_srm.report.verdict import (
@@ -21,7 +21,7 @@ from bayes_srm.report.verdict import (
 )
 from bayes_srm.utils.display import number
 
-GROUPS_SHOWN, WARNING = 8, "Warning"
+GROUPS_SHOWN = 8
 
 
 def _year_end(summary: Assessed) -> str:
@@ -44,17 +44,6 @@ def has_tested_horizon(summary: Assessed) -> bool:
 
 def at_horizon(interval: Range | None, summary: Assessed) -> str:
     return spread(interval) if interval and has_tested_horizon(summary) else "-"
-
-
-def cautions(summary: Assessed) -> list[tuple[str, str]]:
-    """A label and a text for each doubt that stands, each that was accepted, and every other warning."""
-    gate = summary["gate"]
-    told = {f"{doubt['finding']} {doubt['remedy']}" for doubt in gate["standing"] + gate["accepted"]}
-    lines = [(f"In doubt ({d['code']})", f"{d['finding']} {d['remedy']}") for d in gate["standing"]]
-    if gate["result"] == "untrusted":
-        lines.append(("If you know better", str(gate["override"])))
-    lines += [(f"Accepted ({doubt['code']})", doubt["finding"]) for doubt in gate["accepted"]]
-    return lines + [(WARNING, warning) for warning in summary["warnings"] if warning not in told]
 
 
 def forecast_sentence(summary: Assessed) -> str:
@@ -123,22 +112,10 @@ def trend_sentence(summary: Assessed) -> list[str]:
     ]
 
 
-def on_the_future(summary: Assessed) -> list[str]:
-    """What follows the verdict: the dates, and in an endgame both answers."""
-    dates = [*verdict.on_the_planned_date(summary), *verdict.on_the_dates(summary)]
-    return [*endgame.on_shipping(summary), *dates, *endgame.at_todays_pace(summary)]
-
-
-def looking_back(summary: Assessed, most_keys: int | None = None) -> list[str]:
-    """What changed since an earlier run, and the trend."""
-    return [*changes.headlines(summary), *changes.bugs_named(summary, most_keys), *trends.headlines(summary)]
-
-
 def outlook(summary: Assessed) -> list[str]:
     """The forecast, and the answer to each further question that was asked."""
     lines = [" ".join([forecast_sentence(summary), *trend_sentence(summary)])]
     lines += [_open_bugs(summary)] if "backlog" in summary else []
-    lines += [_what_if(summary)] if "what_if" in summary.get("backlog", {}) else []
     lines += on_costs(summary)[:1] if "cost" in summary["release"] else []
     if summary["forecast"]["year_end_discounted"]["soon"]:
         lines.append(_year_end(summary))
@@ -149,19 +126,19 @@ def in_detail(summary: Assessed) -> list[str]:
     """What the first screen leaves out."""
     release = summary["release"]
     lines = [] if release["status"] == "no_criteria" else verdict.in_detail(summary)
-    lines += endgame.in_detail(summary)
+    lines += endgame.in_detail(summary) + endgame.at_todays_pace(summary)
     lines += on_costs(summary)[1:] if "cost" in release else []
     lines += (
         [history_sentence(summary)]
         if summary.get("pooling", {"weight": 0})["weight"] and has_tested_horizon(summary)
         else []
     )
-    if (backlog := summary.get("backlog")) and backlog["open_now"] and not _tells_of_clearing(summary):
-        lines.append(_cleared(backlog, summary))
+    if (backlog := summary.get("backlog")) and backlog["open_now"] and not tells_of_clearing(summary):
+        lines.append(cleared(backlog, summary))
     return lines
 
 
-def _cleared(outcome: Outcomes, summary: Assessed) -> str:
+def cleared(outcome: Outcomes, summary: Assessed) -> str:
     time, data, all_but = outcome["time_to_clear"], summary["data"], summary["backlog"]["all_but"]
     which = f"all but {all_but} of today's bugs" if all_but else "all of today's bugs"
     clearing = f"{'Fixing or deferring' if 'endgame' in summary else 'Fixing'} {which}"
@@ -173,21 +150,34 @@ def _cleared(outcome: Outcomes, summary: Assessed) -> str:
     return f"{clearing} takes {times_ahead(time, summary)}{far}."
 
 
-def _tells_of_clearing(summary: Assessed) -> bool:
+def tells_of_clearing(summary: Assessed) -> bool:
     """Beside criteria, one more date would only confuse, unless it was asked for."""
+    if "backlog" not in summary:
+        return False
     backlog = summary["backlog"]
     is_wanted = summary["release"]["status"] == "no_criteria" or backlog["all_but"] > 0
     return is_wanted and backlog["open_now"] > backlog["all_but"]
 
 
-def _flows(summary: Assessed) -> str:
-    """Say how today's bugs become those of the horizon, on average. The whole numbers add up."""
-    flows = summary["backlog"]["expected"]
-    rounded = rounded_to_balance(summary["backlog"]["open_now"], flows)
+def _flows(open_now: float, flows: dict[str, float], summary: Assessed) -> str:
+    """Say how today's bugs become those of a later day, on average. The whole numbers add up."""
+    rounded = rounded_to_balance(int(open_now), flows)
     terms = [("+", "new", "new"), ("+", "moved_in", "moved in"), ("-", "fixed", fixed_or_deferred(summary))]
     terms.append(("-", "deferred", "deferred"))
     parts = [f"{sign} {rounded[name]:,} {words}" for sign, name, words in terms if rounded[name]]
-    return f"{summary['backlog']['open_now']:,} {' '.join(parts)} = {rounded['open']:,}"
+    return " ".join([f"{open_now:,} open", *parts, f"= {rounded['open']:,}"])
+
+
+def sum_of_bugs(summary: Assessed) -> list[str]:
+    """Show how the forecast of the widest limit on open bugs comes about."""
+    on_open_bugs = [limit for limit in summary["release"]["limits"].values() if limit["expected_flows"]]
+    if not on_open_bugs or verdict.when_weighed(summary) is None:
+        return []
+    widest = max(on_open_bugs, key=lambda limit: (not (limit["where"] or limit["values"]), limit["now"]))
+    if not verdict.mean_is_typical(widest):
+        return []
+    which = f" ({widest['words']['subject']})" if widest["where"] or widest["values"] else ""
+    return [f"On average{which}: {_flows(widest['now'] or 0, widest['expected_flows'] or {}, summary)}."]
 
 
 def fixed_or_deferred(summary: Assessed) -> str:
@@ -198,30 +188,15 @@ def fixed_or_deferred(summary: Assessed) -> str:
 def _open_bugs(summary: Assessed) -> str:
     backlog = summary["backlog"]
     if not has_tested_horizon(summary):
-        return f"Open bugs: {backlog['open_now']:,} now."
+        return f"Open {summary['data']['backlog_noun']}s: {backlog['open_now']:,} now."
     line = (
-        f"Open bugs: {backlog['open_now']:,} now, and {spread(backlog['open_at_horizon'])} after "
+        f"Open {summary['data']['backlog_noun']}s: {backlog['open_now']:,} now, and "
+        f"{spread(backlog['open_at_horizon'])} after "
         f"{duration('horizon', summary)}."
     )
     if "endgame" in summary:  # the open bugs also fall by deferral, which is no progress
-        line += f" On average: {_flows(summary)}."
-    return f"{line} {_cleared(backlog, summary)}" if _tells_of_clearing(summary) else line
-
-
-def _what_if(summary: Assessed) -> str:
-    what_if = summary["backlog"]["what_if"]
-    parts = [
-        f"With {what_if['change']}: {at_horizon(what_if['open_at_horizon'], summary)} open after "
-        f"{duration('horizon', summary)}."
-    ]
-    parts += [_cleared(what_if, summary)] if _tells_of_clearing(summary) else []
-    if what_if.get("chance_met") is not None and verdict.planned_day(summary):
-        parts.append(
-            f"The planned date then has a chance of {verdict.against(what_if['chance_met'] or 0, summary['release'])}."
-        )
-    elif "release" in what_if:
-        parts.append(f"The release is then {likely(what_if['release']['first_pass'], summary)}.")
-    return " ".join(parts)
+        line += f" On average: {_flows(backlog['open_now'], backlog['expected'], summary)}."
+    return f"{line} {cleared(backlog, summary)}" if tells_of_clearing(summary) else line
 
 
 def forecast_table(summary: Assessed) -> list[list[str]]:
@@ -241,7 +216,7 @@ def forecast_table(summary: Assessed) -> list[list[str]]:
         [f"{one.capitalize()}s per {data['unit'].removesuffix('s')} now", spread(forecast["intensity"])],
         [f"Next {one} after", times_ahead(forecast["time_to_next_failure"], summary, "never")],
         [f"No new {one} in {duration('mission', summary)}", percent(reliability["probability"])],
-        [f"{'Bugs' if one == 'bug' else 'Faults'} not yet found", remaining],
+        [f"{'Faults' if one == 'failure' else found(data).capitalize()} not yet found", remaining],
         [
             f"Point estimate for {duration('horizon', summary)}",
             f"{at_horizon(mle['new_failures'], summary)} by {mle['model']}"
@@ -330,5 +305,5 @@ def _solvers(backlog: Backlog) -> str:
     else:
         said = f"The open bugs come from the Markov chain, by {backlog['solver']} for {backlog['draws']:,} draws."
     if (what_if := backlog.get("what_if")) and what_if["solver"] == "simulation" != backlog["solver"]:
-        said += f" With {what_if['change']} it is too large, and they are simulated."
+        said += f" If you {what_if['change']}, it is too large, and they are simulated."
     return said

@@ -12,13 +12,14 @@ function valueAt(place, { values, places, kind }) {
 
 function inWords(place, scale) {
   const value = valueAt(place, scale);
+  const named = scale.names?.find(([tick]) => Math.abs(rescale(tick, scale.values, scale.places) - place) < 0.5);
+  if (named) return named[1];
   if (scale.kind === "date") {
-    const moment = new Date((value + 0.02) * MILLISECONDS_A_DAY); // a midnight may have been rounded down
+    const moment = new Date((value - 0.05) * MILLISECONDS_A_DAY); // a day is drawn at its end, which may be rounded up
     return moment.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
   }
-  const named = scale.names?.find(([tick]) => Math.abs(rescale(tick, scale.values, scale.places) - place) < 0.5);
   const isZero = scale.kind !== "log" && Math.abs(rescale(0, scale.values, scale.places) - place) < 0.02;
-  return named?.[1] ?? (isZero ? 0 : value).toLocaleString("en", { maximumSignificantDigits: 3 });
+  return (isZero ? 0 : value).toLocaleString("en", { maximumSignificantDigits: 3 });
 }
 
 function* pointsOf(curve) {

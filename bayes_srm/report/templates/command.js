@@ -1,20 +1,24 @@
 // The command, or the call in Python, that gives the answer on screen. It writes no file.
 function commandFor(given, settings) {
-  const WRITES_OR_COMPARES = ["report", "save", "bands", "bugs", "summary", "since", "trend", "explain"];
+  const WRITES_OR_COMPARES = ["report", "save", "bands", "bugs", "summary", "status", "since", "trend", "explain"];
   const SWITCHES = ["--json"];
   const moved = settings.limits.filter(({ isMoved }) => isMoved);
   const named = moved.filter(({ hasOwnFlag }) => !hasOwnFlag).map(({ name, value }) => [name, value]);
 
   const changes = Object.fromEntries(moved.filter(({ hasOwnFlag }) => hasOwnFlag).map(({ name, value }) => [name, value]));
   if (settings.isPercentMoved) changes.probability = +(settings.percent / 100).toFixed(6);
-  if (settings.planned !== given.planned) changes.planned = given.dates[settings.planned] ?? given.times[settings.planned];
+  if (settings.planned !== given.planned) changes.planned = settings.plan.value;
   if (named.length) changes.bounds = { ...given.command.bounds, ...Object.fromEntries(named) };
   if (settings.deferred.length) changes.defer = [...given.command.defer, ...settings.deferred.map((bug) => given.bugs.keys[bug])];
 
+  const asked = settings.change ? { what_if: settings.change.value, admit: settings.change.admit } : {};
+
   if (!given.command.words) {
-    const listed = Object.entries(changes).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
-    return `result.ask(criteria=dataclasses.replace(${["result.criteria", ...listed].join(", ")}))`;
+    const listed = (pairs) => Object.entries(pairs).map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+    const criteria = `criteria=dataclasses.replace(${["result.criteria", ...listed(changes)].join(", ")})`;
+    return `result.ask(${[criteria, ...listed(asked)].join(", ")})`;
   }
+  Object.assign(changes, asked);
 
   const flagOf = (name) => name === "bounds" ? "--bound" : `--${name.replace("_", "-")}`;
   const valuesOf = (name, value) => name === "bounds" ? Object.entries(value).map((pair) => pair.join("=")) : [value].flat();

@@ -1,12 +1,11 @@
-// The gate's verdict under other settings. It follows release/verdict.py, and doubts whatever only Python can settle.
-function judge(gate, settings, paths) {
-  const required = settings.percent / 100;
+// The gate's verdict under other settings. It follows release/verdict.py, and is null where only Python can settle it.
+function judge(gate, settings) {
   const facts = settings.limits.filter(({ isFact }) => isFact);
-  const isSameBounds = !settings.limits.some(({ isFact, isMoved }) => !isFact && isMoved);
-  const isSameForecast = isSameBounds && !settings.isPercentMoved;
-  const probability = gate.forecast ? (isSameBounds ? gate.forecast.probability : paths.forecastToday) : 1;
   const countsHold = facts.every((limit) => limit.count <= limit.value);
-  const isMet = countsHold && probability >= required;
+  const hasForecast = gate.probability !== null;
+  const isMet = countsHold && (!hasForecast || gate.probability >= settings.percent / 100);
+  const isForecastMoved = settings.isPercentMoved || settings.limits.some(({ isFact, isMoved }) => !isFact && isMoved);
+  if (hasForecast && (isForecastMoved || isMet !== gate.isMetToday)) return null;
 
   function* doubtsOfOpenBugs() {
     for (const limit of facts) {
@@ -19,28 +18,7 @@ function judge(gate, settings, paths) {
     }
   }
 
-  function* doubtsOfTheForecast() {
-    const confirm = "Only the command under the controls can tell.";
-    const noise = gate.forecast.errorsOfThePaths * Math.sqrt(required * (1 - required) / paths.count);
-    if (Math.abs(probability - required) < (isSameBounds ? gate.forecast.margin : noise)) {
-      yield { code: "too-close", text: `Today's chance is too near the one that you ask for. ${confirm}` };
-    }
-    if (isMet && Math.min(...paths.underOtherPriors) < required) {
-      yield { code: "prior-decides", text: `The priors may decide this answer. ${confirm}` };
-    }
-    if (isMet && gate.forecast.hasUnknownBugs) {
-      yield { code: "untriaged", text: `Some new bugs have a blank or unclear cell, and may count. ${confirm}` };
-    }
-  }
-
-  const isSettled = !gate.forecast || (isSameForecast && isMet === gate.isMetToday);
-  const doubts = [
-    ...gate.doubts.filter(({ isOfForecast }) => isSettled || !isOfForecast),
-    ...doubtsOfOpenBugs(),
-    ...(isSettled ? [] : doubtsOfTheForecast()),
-    ...(gate.forecast && required < 0.5 ? [{ code: "low-probability", text: "A chance below 50% passes a release that is likelier to miss its criteria than to meet them." }] : []),
-  ].filter(({ code }) => !gate.accepted.includes(code));
-
+  const doubts = [...gate.doubts, ...doubtsOfOpenBugs()].filter(({ code }) => !gate.accepted.includes(code));
   let result = "fail";
   if (isMet) result = doubts.length ? "untrusted" : "pass";
   else if (countsHold && doubts.some(({ code }) => gate.undeciding.includes(code))) result = "untrusted";
