@@ -98,12 +98,15 @@ class Browser:
         return found
 
     def set(self, name, value, place=0):
-        """Type into a control, choose from it or, with True, click it."""
+        """Type into a control, choose from it by text or by place or, with True, click it."""
         control = self.into_view(f"[name={name}], #{name}", place)
         if value is True:
             control.click()
         elif control.tag_name == "select":
-            Select(control).select_by_visible_text(value)
+            choose = (
+                Select(control).select_by_index if isinstance(value, int) else Select(control).select_by_visible_text
+            )
+            choose(value)
         else:
             self.run("arguments[0].focus(); arguments[0].select()", control)
             control.send_keys(value or webdriver.Keys.BACKSPACE)

@@ -26,7 +26,7 @@ class BugChanges(NamedTuple):
     became_blockers: list[str]  # they were open before too
 
 
-def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequence[Scope]) -> BugChanges | None:
+def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequence[Scope] = ()) -> BugChanges | None:
     """None unless both logs list their bugs. `cut` is the end of the older on the clock of the newer.
 
     A blocker has the highest priority of its scale, or is in one of the `blocking` scopes.

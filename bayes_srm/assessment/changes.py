@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, cast
 
 from bayes_srm.assessment.bug_changes import BugChanges, bug_changes, moments
 from bayes_srm.assessment.fitted import FittedModels
+from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.refitting import asked_again
-from bayes_srm.domain.log import FailureLog, iso_day
-from bayes_srm.domain.releases import Release, with_plans_of
+from bayes_srm.domain.log import FailureLog, iso_day, own_release
+from bayes_srm.domain.releases import Plan, Release, with_plans_of
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
 from bayes_srm.release.criteria import Criteria
@@ -60,8 +61,11 @@ def end_on_clock_of(then: FailureLog, now: FailureLog) -> float:
     return cut
 
 
-def with_saved_plans(log: FailureLog, saved: Iterable[FittedModels]) -> FailureLog:
-    """Add to a log's releases the plans that stood when earlier results of the same project were saved."""
+def with_saved_plans(log: FailureLog, saved: Iterable[FittedModels], criteria: Criteria) -> FailureLog:
+    """Add to a log's releases the plans that stood when earlier results of the same project were saved.
+
+    An earlier plan never becomes the one that stands. That is the list's own, or else that of the `criteria`.
+    """
     if not log.releases:
         return log
     earlier: list[Release] = []
@@ -75,7 +79,18 @@ def with_saved_plans(log: FailureLog, saved: Iterable[FittedModels]) -> FailureL
             and _is_of_one_tracker(then, log)
         ):
             earlier += [*(then.releases or ()), result.question.release(then, then.bugs.release.name)]
-    return replace(log, releases=with_plans_of(log.releases, earlier)) if earlier else log
+    if not earlier:
+        return log
+    own = own_release(log)
+    releases = []
+    for listed, merged in zip(log.releases, with_plans_of(log.releases, earlier), strict=True):
+        asked = Question(criteria=criteria).release(log, listed.name).planned if listed == own else None
+        standing = listed.planned or asked
+        if listed.shipped or merged.planned == listed.planned:
+            releases.append(merged)
+        else:
+            releases.append(merged.with_plans([Plan(standing, log.today)]) if standing else listed)
+    return replace(log, releases=tuple(releases))
 
 
 def _is_of_one_tracker(then: FailureLog, now: FailureLog) -> bool:

@@ -212,7 +212,8 @@ def _run(
     from bayes_srm.assessment.changes import with_saved_plans
 
     earlier = [*([old] if old else []), *(job.trend.saved if job.trend else [])]
-    job.arguments["log"] = with_saved_plans(job.arguments["log"], [each.result for each in earlier])
+    results = [each.result for each in earlier]
+    job.arguments["log"] = with_saved_plans(job.arguments["log"], results, job.arguments["criteria"])
     result = srm.assess(**job.arguments, progress=progress)
     seed = "" if any(word.startswith("--seed") for word in sys.argv) else f" --seed {result.seed}"
     result = replace(result, provenance=result.provenance | {"command": _command() + seed})

@@ -225,7 +225,8 @@ def _told(error: Exception) -> str:
 def _assessed(
     name: str, path: str, arguments: Given, asked: Asked | None, voice: Voice, link_back: str | None
 ) -> Outcome:
-    arguments["log"] = with_saved_plans(arguments["log"], [each.result for each in asked.saved] if asked else [])
+    earlier = [each.result for each in asked.saved] if asked else []
+    arguments["log"] = with_saved_plans(arguments["log"], earlier, arguments["criteria"])
     result = assess(**arguments)
     if voice.command:
         result = replace(result, provenance=result.provenance | {"command": voice.command(path, result.seed)})

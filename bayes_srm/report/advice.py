@@ -111,7 +111,11 @@ def _without_a_remedy(summary: Assessed) -> list[str]:
     if release["planned"]["needs"]["blocked_by"] == "failures":
         cause = f"No fixing would be enough, because the {found(summary['data'])} still to come are the cause."
         return [cause, *_looser_criteria(summary)]
-    return [] if summary["advice"] else _looser_criteria(summary)
+    if any((each["chance_met"] or 0) >= release["criteria"]["probability"] for each in summary["advice"]):
+        return []
+    if summary["advice"] and release["ready_time"] and "endgame" in summary:  # a later plan would put off the endgame
+        return ["No remedy is enough. Keep working to the plan, but promise the later date."]
+    return ["No remedy is enough."] if summary["advice"] else _looser_criteria(summary)
 
 
 def _bugs_to_sort(summary: Assessed) -> list[str]:

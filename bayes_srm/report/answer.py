@@ -90,7 +90,7 @@ def _warnings(summary: Assessed, room: Room) -> list[str]:
 def footer(summary: Assessed) -> str:
     data = summary["data"]
     seen = counted(data["failures"], found(data))
-    others = [each for each in data["filters"] if not each.startswith(("--release", "--blank-means-no"))]
+    others = [each for each in data["filters"] if not re.match(r"\W*(release|blank.means.no)\b", each)]
     chosen = f" ({shortened(others)})" if others else ""
     start = f"As of {today_named(data)}, from" if data["end_date"] else "From"
     return f"{start} {seen}{chosen}. Ranges hold 9 times in 10. Seed {summary['seed']}."

@@ -32,7 +32,7 @@ from bayes_srm.report.phrases import anchored, date_after, date_named, day_named
 from bayes_srm.report.schema import Assessed, Summary, as_range
 from bayes_srm.report.style import place_on_axis
 
-MOST_STORED = 1_200_000  # characters of paths, over all variants
+MOST_STORED = 1_700_000  # characters of paths, over all variants
 LARGEST = 65_535  # of a stored number
 MOST_DATES = 16
 LAST_STEP = 255  # of `closedBy`, which has a byte for each bug and path
@@ -166,34 +166,44 @@ def _add_paths(
 ) -> None:
     """Give the variants what lets the page change their limits, the first ones first, as far as there is room."""
     room = MOST_STORED
+    closings = []
     for variant, (change, _, decision, _) in zip(variants, alternatives, strict=True):
         assert decision.met is not None and decision.readiness is not None
-        if change.defer or decision.criteria.forecast_limits or room < 0:
+        is_remedy = change.speed != 1 and change not in result.question.what_ifs
+        if is_remedy or change.defer or decision.criteria.forecast_limits or room < 0:
             continue
         until = max([time_shown(decision), *([] if result.endgame else plans)])
         if decision.readiness.simulated:
-            paths = _paths(decision, min(until, tested_range(result.log)), _deferrable(result))
+            paths, closed_by = _paths(decision, min(until, tested_range(result.log)), _deferrable(result))
             room -= len(json.dumps(paths))
-            variant["paths"] = paths if room >= 0 or change == WhatIf() else None
+            if room >= 0 or change == WhatIf():
+                variant["paths"] = paths
+                closings.append((paths, closed_by))
         elif change == WhatIf():
             by_bound = chances_by_bound(decision, until, plans)
             if by_bound:
                 times, chances = by_bound
                 grid = _grid(times, result, summary)
                 variant["byBound"] = {"grid": grid, "chances": _packed(np.rint(LARGEST * chances.T))}
+    for place, (paths, closed_by) in enumerate(closings):
+        room -= len(closed_by or "")
+        paths["closedBy"] = closed_by if room >= 0 or not place else None
 
 
-def _paths(decision: Decision, until: float, bugs: np.ndarray) -> Summary:
-    """With crews a deferred bug frees its crew, so it cannot just be taken from the counts."""
+def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary, str | None]:
+    """Give the counts of each limit, and when each bug leaves.
+
+    With crews a deferred bug frees its crew, so it cannot just be taken from the counts.
+    """
     assert decision.met is not None
     at = decision.met.paths
     kept = min(int(np.searchsorted(at.times, until, "right")), LAST_STEP)
     closed_by = at.open_bugs.closed_by[:, bugs].T.clip(0, kept).astype(np.uint8)
-    return {
+    paths = {
         "times": at.times[:kept].tolist(),
         "counts": [_packed(limit.outcomes(at)[:, :kept]) for limit in decision.criteria.limits.values()],
-        "closedBy": None if decision.forecast.crews else _deflated(closed_by.tobytes()),
     }
+    return paths, None if decision.forecast.crews else _deflated(closed_by.tobytes())
 
 
 def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Summary]:

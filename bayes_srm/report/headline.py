@@ -30,7 +30,7 @@ STATES = {
 }
 ENDINGS = {
     "reaches": "The chance reaches your {wanted} on {date}.",
-    "ready": "The chance of being ready reaches your {wanted} on {date}.",
+    "unplanned": "The chance of being ready reaches your {wanted} on {date}.",
     "never": "No date within {search} has your {wanted}.",
     "earlier": "The chance has your {wanted} sooner, on {date}, and then falls.",
     "still": "There is {chance} that this still holds on {day}.",
@@ -95,7 +95,7 @@ def _ending(summary: Assessed, words: dict[str, str]) -> list[str]:
     time = release["ready_time"]
     if time is not None and not is_untested(time, summary):
         words["date"] = review_named(time, summary, exactly=True)
-        return [*far, ENDINGS["reaches" if has_chance else "ready"]]
+        return [*far, ENDINGS["reaches" if has_chance else "unplanned"]]
     if has_chance and release["time"] and not is_untested(release["time"], summary):
         words["date"] = day_named(release["time"], summary["data"], exactly=True)
         return [ENDINGS["earlier"]]

@@ -13,6 +13,7 @@ from matplotlib.ticker import FixedFormatter
 from numpy.typing import ArrayLike
 
 from bayes_srm.cells.date_text import EPOCH
+from bayes_srm.domain.durations import has_whole_days
 from bayes_srm.domain.log import FailureLog
 
 BLUE, ORANGE, GREEN, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9"
@@ -43,9 +44,7 @@ def time_axis(ax: Axes, log: FailureLog, furthest: float, from_start: bool = Fal
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         ax.xaxis.set(major_locator=locator, major_formatter=dates.ConciseDateFormatter(locator))
         ax.set_xlabel("Date")
-        return lambda time: (
-            dates.date2num(end) + (log.working.calendar_days(end, time) if log.working else np.asarray(time))
-        )
+        return lambda time: dates.date2num(EPOCH) + place_on_axis(log, time)
     ax.set_xlabel(literal(log.unit.capitalize() + (" since the start" if from_start else " from now")))
     ax.locator_params("x", nbins=6)
     return lambda time: np.asarray(time) + (log.end if from_start else 0)
@@ -57,7 +56,10 @@ def place_on_axis(log: FailureLog, times: ArrayLike) -> np.ndarray:
     if end is None:
         return np.asarray(times)
     days = log.working.calendar_days(end, times) if log.working else np.asarray(times)
-    return (end - EPOCH) / timedelta(days=1) + days
+    day, part = divmod((end - EPOCH) / timedelta(days=1), 1)
+    if has_whole_days(log):  # a point that is drawn at midnight could be read as either day
+        part = min(max(part, 0.1), 0.9)
+    return day + part + days
 
 
 def fan(ax: Axes, x: np.ndarray, table: pd.DataFrame, label: str = "Forecast") -> None:

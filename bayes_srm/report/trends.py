@@ -2,10 +2,14 @@
 
 import math
 
+import numpy as np
+
 from bayes_srm.report import verdict
 from bayes_srm.report.phrases import date_named, found, from_now, length
 from bayes_srm.report.schema import Assessed, Week
 from bayes_srm.utils.display import number
+
+WEEKS_NAMED = 9
 
 
 def weeks(summary: Assessed) -> list[Week]:
@@ -40,20 +44,22 @@ def headlines(summary: Assessed) -> list[str]:
     """Give the direction, and the figure by which it was judged."""
     if not weeks(summary):
         return []
-    first, *_, last = weeks(summary)
+    rows = weeks(summary)
+    first = rows[0]
+    shown = [rows[place] for place in np.unique(np.linspace(0, len(rows) - 1, WEEKS_NAMED).round().astype(int))]
     judged_by = summary["trend"]["judged_by"]
     if judged_by == "chance_met":
-        subject, ends = "The chance", [_chance(week, summary) for week in (first, last)]
+        subject, figures = "The chance", [_chance(week, summary) for week in shown]
     elif judged_by == "excess" and _has_one_limit_on_all_bugs(summary):
-        subject, ends = f"Open {found(summary['data'])}", [f"{week['open']:,}" for week in (first, last)]
+        subject, figures = f"Open {summary['data']['backlog_noun']}s", [f"{week['open']:,}" for week in shown]
     elif judged_by == "excess":
-        subject, ends = "The number over the limits", [f"{week['excess']:,.0f}" for week in (first, last)]
+        subject, figures = "Open over the limits", [f"{week['excess']:,.0f}" for week in shown]
     else:
-        subject, ends = "The date with an even chance of a pass", [_even_chance(x, summary) for x in (first, last)]
-    moved = f"began and ended at {ends[0]}" if ends[0] == ends[1] else f"went from {ends[0]} to {ends[1]}"
+        subject, figures = "An even chance of a pass", [_even_chance(week, summary) for week in (first, rows[-1])]
     rough = "" if all(week["converged"] for week in weeks(summary)) else " Some of its fits did not converge."
     since = _day(first["time"], first["date"], summary)
-    return [f"Trend since {since}: {summary['trend']['direction']}. {subject} {moved}.{rough}"]
+    direction = summary["trend"]["direction"]
+    return [f"Trend since {since}: {direction}. {subject}, from then to now: {'; '.join(figures)}.{rough}"]
 
 
 def _has_one_limit_on_all_bugs(summary: Assessed) -> bool:

@@ -1,6 +1,7 @@
 """Several products at once."""
 
 import re
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import pytest
 from support import jira_export, with_open
 
 import bayes_srm as srm
+from bayes_srm.project import concurrent_reading
+from bayes_srm.project import portfolio as portfolio_module
 
 QUICK = 'search = 56\n[assess]\nmodels = ["constant"]'
 # In the order that is expected.
@@ -69,3 +72,28 @@ def test_a_worker_that_dies_and_a_file_that_is_no_settings_are_failures(files):
         found = srm.portfolio(["done/release.toml", "./done/release.toml", "bugs.csv"], executor=pool).projects
     assert found["verdict"].tolist() == ["failed", "failed"]
     assert "ZeroDivisionError" in found["error"][0] and "not valid TOML" in found["error"][1]
+
+
+def test_a_hopeless_product_is_first_and_one_that_hangs_or_fails_leaves_no_page(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(concurrent_reading, "PATIENCE", 3.0)
+    released = threading.Event()
+    usual = portfolio_module.read
+    monkeypatch.setattr(
+        portfolio_module, "read", lambda files, **x: released.wait() if "hangs" in files[0] else usual(files, **x)
+    )
+    criteria = {"even": 'max_open = 12\nplanned = "30d"', "hopeless": "max_open = 1", "hangs": "max_open = 1"}
+    for name, text in criteria.items():
+        source = "hangs.csv" if name == "hangs" else "example:tracker"
+        Path(f"{name}.toml").write_text(
+            f'file = "{source}"\n[assess]\nmodels = ["constant"]\n[criteria]\nsearch = 30\n{text}'
+        )
+    Path("all-reports").mkdir()
+    Path("all-reports/hangs.html").write_text("An older verdict")
+    with ThreadPoolExecutor(1) as pool:
+        found = srm.portfolio([f"{name}.toml" for name in criteria], report="all.html", executor=pool).projects
+    released.set()
+    assert found["name"].tolist() == ["hangs", "hopeless", "even"] and "no answer" in found["error"][0]
+    assert not Path("all-reports/hangs.html").exists()
+    page = Path("all-reports/even.html").read_text(encoding="utf-8")
+    assert 'href="../all.html"' in page and "<title>even" in page and found["answer"][2] in page

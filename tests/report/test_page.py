@@ -23,7 +23,9 @@ from support import jira_export, with_open
 
 import bayes_srm as srm
 from bayes_srm.cli.main import main
-from bayes_srm.report import verdict
+from bayes_srm.report import endgame
+from bayes_srm.report.headline import a_chance, headline
+from bayes_srm.report.phrases import date_named, percent
 
 pytestmark = pytest.mark.integration
 
@@ -46,8 +48,6 @@ max_open = 0
 models = ["goel-okumoto"]
 what_if = "speed=2"
 """
-# Four standard errors of a share of 4,000 paths, and the rounding of both figures.
-POINTS = 100 * 4 * 0.5 / np.sqrt(4000) + 1
 
 
 @cache
@@ -91,8 +91,22 @@ def driven(tmp_path_factory):
     team = Team(releases=4, irregularity=0.5)
     for name, table in team.tracker()._asdict().items():
         table.to_csv(folder / f"{name}.csv", index=False)
-    source = f"bugs.csv --changes changes.csv --releases releases.csv --end {team.date(team.ship_days[-2] - 21).date()}"
-    return reported(folder, f"assess {source} --release 4.0 --max-open 20 --planned 21d --model constant --seed 1")
+    end = team.date(team.ship_days[-2] - 21).date()
+    blockers = '[[criteria.groups]]\nwhere = ["Priority=Blocker"]\nmax_open = 1'
+    (folder / "release.toml").write_text(f'file = "bugs.csv"\n{blockers}')
+    source = f"--changes changes.csv --releases releases.csv --end {end} --release 4.0"
+    answer_to(folder, f"bayes-srm assess {source} --max-open 20 --planned 21d --probability 0.8 --seed 1 --save a.nc")
+    return reported(folder, "report a.nc")
+
+
+@pytest.fixture(scope="module")
+def exact(tmp_path_factory):
+    """Its one limit is worked out by the Markov chain."""
+    folder = tmp_path_factory.mktemp("exact")
+    answer_to(
+        folder, "bayes-srm assess example:tracker --max-open 12 --probability 0.8 --planned 42d --seed 1 --save a.nc"
+    )
+    return reported(folder, "report a.nc")
 
 
 @pytest.fixture(scope="module", params=BROWSERS)
@@ -101,51 +115,98 @@ def page(request):
         yield opened
 
 
-def assert_agrees_with_its_command(page, path, points=POINTS):
+def assert_agrees_with_its_command(page, path):
+    """Whatever the page says must be the command's own words and figures."""
     before = path.read_bytes()
-    exact = answer_to(path.parent, page.text("#other-command"))
+    printed = answer_to(path.parent, page.text("#other-command"))
     assert path.read_bytes() == before
-    assert page.one("#verdict").get_attribute("data-result") == exact["gate"]["result"]
-    assert page.text("#verdict") in page.text("#other") and len(page.all("h1")) == 1
-    states = {row[0]: row[-1].partition(":")[0] for row in verdict.criteria_table(exact)[1]}
-    cells = page.texts("#criteria td")
-    assert dict(zip(cells[::4], (state.partition(":")[0] for state in cells[3::4]), strict=True)) == states
-    if "planned" in exact["release"]:
-        has_what_if = page.all("[name=whatIf]:checked")
-        chance = (exact["backlog"]["what_if"] if has_what_if else exact["release"]["planned"])["chance_met"]
-        assert int(re.search(r"\d+", page.texts("#figures b")[0])[0]) == approx(100 * chance, abs=points)
-    return exact
+    shown = page.text("#verdict")
+    assert shown in page.text("#other") and len(page.all("h1")) == 1
+    if page.one("#verdict").get_attribute("data-result"):
+        assert page.one("#verdict").get_attribute("data-result") == printed["gate"]["result"]
+    if "If you" in page.text("#other") and "--what-if" in page.text("#other-command"):
+        (row,) = printed["scenarios"]
+        assert f"{row['chance_met']:.0%} chance" in shown and f"on {date_named(row['date'], printed['data'])}." in shown
+    elif ONLY_THE_COMMAND not in shown:
+        assert shown == headline(printed)
+        assert page.text("#ships") == " ".join(endgame.on_shipping(printed))
+    return printed
 
 
+ONLY_THE_COMMAND = "Only the command"
 DEFERRALS = [("deferred", True, place) for place in range(3)]
 CHANGES = {
-    "failures": ([("limit2", "15"), ("limit0", "2")], "fail", "--max-failures 2 --max-open 15"),
-    "intensity": ([("limit1", "0.5"), ("limit2", "15")], "pass", "--max-intensity 0.5 --max-open 15"),
-    "a named limit": ([("limit3", "1")], "fail", f"--bound {shlex.quote(f'{HOSTILE}=1')}"),
-    "the chance": ([("limit2", "15"), ("percent", "40")], "untrusted", "--max-open 15 --probability 0.4"),
-    "the date": ([("planned", "26 January")], "fail", "--planned 2025-01-26"),
-    "the what-if": ([("whatIf", True)], "fail", "gate --seed 0"),
-    "deferrals": (DEFERRALS, "pass", "--defer DEMO-"),
+    "failures": ([("limit2", "15"), ("limit0", "2")], False, "--max-failures 2 --max-open 15"),
+    "a named limit": ([("limit3", "1")], False, f"--bound {shlex.quote(f'{HOSTILE}=1')}"),
+    "the chance": ([("percent", "40")], False, "--probability 0.4"),
+    "the date": ([("planned", 3)], True, "--planned 2025-"),
+    "the what-if": ([("row", True)], True, "--what-if speed=2"),
+    "deferrals": (DEFERRALS, False, "--defer DEMO-"),
 }
 
 
 @pytest.mark.parametrize("name", CHANGES)
-def test_each_control_gives_the_command_lines_verdict(page, report, name):
-    changes, expected, flags = CHANGES[name]
+def test_with_limits_on_failures_the_page_offers_the_command_for_what_it_cannot_work_out(page, report, name):
+    changes, is_known, flags = CHANGES[name]
     page.open(report)
     agreed = page.text("header")
     for change in changes:
         page.set(*change)
     assert flags in page.text("#other-command") and not re.search("--report|--save", page.text("#other-command"))
-    exact = assert_agrees_with_its_command(page, report)
-    assert exact["gate"]["result"] == expected
-    if name == "a named limit":
-        days = dict(zip(page.texts("#figures dt"), page.texts("#figures b"), strict=True))
-        assert days["Even chance of being ready by"] == verdict.ready_by("50", exact)
-        committed = pd.Timestamp(f"{days['A date to commit to']} 2025") - pd.Timestamp(exact["release"]["commit_date"])
-        assert abs(committed.days) <= 7
+    assert_agrees_with_its_command(page, report)
+    assert (ONLY_THE_COMMAND not in page.text("#verdict")) == is_known
     page.undo()
     assert page.text("header") == agreed and not page.texts(".mark, #other")
+
+
+def test_every_date_has_the_commands_answer_with_other_limits_and_deferrals_too(page, driven):
+    page.open(driven)
+    dates = len(page.all("[name=planned] option"))
+    assert dates == 5
+    for changes in ([], [("limit0", "12"), ("percent", "70"), *DEFERRALS]):
+        page.undo()
+        for change in changes:
+            page.set(*change)
+        for place in range(dates):
+            page.set("planned", place)
+            if page.texts("#other-command"):
+                assert_agrees_with_its_command(page, driven)
+                assert ONLY_THE_COMMAND not in page.text("#verdict")
+
+
+def test_one_tick_tries_a_whole_remedy_and_another_a_freeze(page, driven):
+    page.open(driven)
+    chances = page.texts("#changes td:nth-child(3)")
+    assert len(chances) > 1
+    for place, chance in enumerate(chances):
+        page.set("row", True, place)
+        assert f"{chance} chance" in page.text("#verdict") and len(page.all("[name=row]:checked")) == 1
+        assert_agrees_with_its_command(page, driven)
+    page.undo()
+    page.set("freeze", True)
+    page.set("limit0", "15")
+    assert "--what-if freeze=0" in page.text("#other-command")
+    assert_agrees_with_its_command(page, driven)
+
+
+def test_the_chains_answer_is_the_pages_for_other_dates_and_limits(page, exact):
+    page.open(exact)
+    for place, bound in ((2, "12"), (9, "12"), (9, "14"), (12, "13"), (12, "15")):
+        page.set("planned", place)
+        page.set("limit0", bound)
+        assert_agrees_with_its_command(page, exact)
+        assert ONLY_THE_COMMAND not in page.text("#verdict")
+
+
+def test_the_banner_hides_nothing_that_has_the_focus(page, exact):
+    page.open(exact, 375)
+    page.set("deferred", True, 14)
+    for _ in range(14):
+        ActionChains(page.driver).key_down(Keys.SHIFT).send_keys(Keys.TAB).key_up(Keys.SHIFT).perform()
+        top, banner = page.run(
+            "return [document.activeElement.getBoundingClientRect().top, other.getBoundingClientRect().bottom]"
+        )
+        assert top >= banner
 
 
 def test_bugs_without_a_priority_keep_the_page_from_saying_ready(page, untriaged):
@@ -158,63 +219,48 @@ def test_bugs_without_a_priority_keep_the_page_from_saying_ready(page, untriaged
     assert assert_agrees_with_its_command(page, untriaged)["gate"]["result"] == "pass"
 
 
-def test_another_planned_date_moves_the_endgame_too(page, driven):
-    page.open(driven)
-    given = json.loads(page.one("#paths").get_attribute("textContent"))
-    later = given["planned"] + 2
-    page.set("planned", given["days"][later])
-    assert later in given["mayBePlanned"] and given["shipping"]["effectivePaths"][later] < 3800
-    error = 0.5 * np.sqrt(1 / given["shipping"]["effectivePaths"][later] + 1 / 2000)
-    assert_agrees_with_its_command(page, driven, 100 * 4 * error + 1)
-
-
 CURVE = """
-const drawing = document.querySelector('[data-chart=first_pass] svg');
-const points = [...pointsOf(drawing.querySelector('[data-label="Criteria hold"]'))];
+const drawing = document.querySelector('[data-chart=chance] svg');
+const points = [...pointsOf(drawing.querySelector('[data-label="Chance"]'))];
 """
 HEIGHTS = CURVE + "return points.map(([x, y]) => valueAt(y, JSON.parse(drawing.dataset.scales).y))"
 
 
-def test_all_that_does_not_follow_is_marked(page, report):
-    page.open(report)
-    page.into_view("[data-chart=first_pass]")
+def test_all_that_does_not_follow_is_marked(page, exact):
+    page.open(exact)
     before = page.run(HEIGHTS)
-    page.set("limit2", "10")
-    assert np.mean(page.run(HEIGHTS)[1:]) < np.mean(before[1:]) - POINTS
+    page.set("limit0", "10")
+    assert np.mean(page.run(HEIGHTS)[-5:]) < np.mean(before[-5:])
     unmarked = page.run(
-        "return [...document.querySelectorAll('figure, table, dl, .action')]"
+        "return [...document.querySelectorAll('figure, table')]"
         ".filter((x) => !x.closest('.agreed')?.querySelector('.mark')).map((x) => x.innerText.slice(0, 7))"
     )
-    assert unmarked == ["Chance ", "Criteri", "By date"] and len(page.texts(".mark")) > 5
+    assert unmarked == ["Criteri", "The cha"] and len(page.texts(".mark")) > 4
     page.undo()
     assert page.run(HEIGHTS) == approx(before)
 
 
-@pytest.mark.parametrize(("name", "typed"), [("limit2", ""), ("limit2", "-1"), ("limit2", "2.5"), ("percent", "100")])
-def test_an_invalid_entry_leaves_no_answer_standing(page, report, name, typed):
-    page.open(report)
-    page.set("limit2", "15")
-    assert page.text("#verdict") == "Ready to release."
+@pytest.mark.parametrize(("name", "typed"), [("limit0", ""), ("limit0", "-1"), ("limit0", "2.5"), ("percent", "100")])
+def test_an_invalid_entry_leaves_no_answer_standing(page, exact, name, typed):
+    page.open(exact)
+    page.set("limit0", "15")
+    assert "is ready to release." in page.text("#verdict")
     page.set(name, typed)
     assert "No answer" in page.text("#verdict") and "needs a" in page.text("#problem")
-    assert not page.texts("#figures b, #criteria td, #other-command")
+    assert not page.texts("#criteria td, #other-command")
 
 
-def test_a_chance_is_never_rounded_up_to_the_one_asked_for(page, report):
-    page.open(report)
-    for bound in range(9, 15):
-        page.set("limit2", str(bound))
-        page.set("percent", "99.9")
-        shown = page.texts("#figures b")[0]
-        page.set("percent", shown.removesuffix("%"))
-        is_enough = "pass" in page.one("#figures > div").get_attribute("class")
-        assert (page.texts("#figures b")[0] == shown) == is_enough or page.texts("#doubts li")
+def test_a_chance_is_rounded_as_in_the_terminal(page, exact):
+    page.open(exact)
+    pairs = [(paths / 4000, asked) for paths in range(0, 4001, 5) for asked in (0.8, 0.855)]
+    shown = page.run("return arguments[0].map((pair) => aChance(...pair))", pairs)
+    assert shown == [a_chance(percent(*pair)) for pair in pairs]
 
 
 def test_the_table_of_bugs(page, report, untriaged):
     page.open(report)
     exact = answer_to(report.parent, "bayes-srm gate --save result.nc --report report.html")
-    assert sorted(page.texts("#bugs .remedy td.key")) == sorted(exact["release"]["planned"]["needs"]["close"]) != []
+    assert sorted(page.texts("#bugs .remedy td.key")) == sorted(exact["advice"][0]["defer"]) != []
     for ascending in (True, False):
         page.into_view("#bugs th[data-field=age] button").click()
         keys = pd.DataFrame(exact["open_bugs"]).sort_values("age", ascending=ascending)["key"].tolist()
@@ -226,14 +272,14 @@ def test_the_table_of_bugs(page, report, untriaged):
     assert page.texts("#bugs bdi") == [PERSIAN] * 2
 
 
-def test_it_works_by_keyboard_and_shows_values_on_hover(page, report):
-    page.open(report)
-    page.into_view("[name=limit1]").send_keys(Keys.TAB)
+def test_it_works_by_keyboard_and_shows_values_on_hover(page, exact):
+    page.open(exact)
+    page.into_view("[name=planned]").send_keys(Keys.TAB)
     ActionChains(page.driver).send_keys(Keys.ARROW_UP * 3, Keys.ENTER).perform()
-    assert "--max-open 15" in page.text("#other-command") and "Ready to release" in page.text("#other")
+    assert "--max-open 15" in page.text("#other-command") and "is ready to release" in page.text("#other")
     page.undo()
-    page.into_view("[data-chart=first_pass]")
-    tips = "return document.querySelector('[data-chart=first_pass] .tip').textContent"
+    page.into_view("[data-chart=chance]")
+    tips = "return document.querySelector('[data-chart=chance] .tip').textContent"
     x, y = page.run(
         CURVE + "const { x, y } = new DOMPoint(...points[4]).matrixTransform(drawing.getScreenCTM()); return [x, y]"
     )
@@ -241,7 +287,7 @@ def test_it_works_by_keyboard_and_shows_values_on_hover(page, report):
     pointer.pointer_action.move_to_location(round(x) - 1, round(y)).move_to_location(round(x), round(y))
     pointer.perform()
     WebDriverWait(page.driver, 20).until(lambda _: page.run(tips))
-    assert re.fullmatch(r"Criteria hold\. \d+ \w+ 2025: [\d.]+", page.run(tips))
+    assert re.fullmatch(r"Chance\. \d+ \w+ 2025: [\d.]+", page.run(tips))
 
 
 @pytest.mark.parametrize("scripts", [True, False])

@@ -25,18 +25,10 @@ def printed(summary, capsys):
 def test_the_facts_come_in_order_and_once(tracker, capsys):
     summary = summarise(tracker.ask(criteria={"max_open": 12, "planned": "42d", "probability": 0.8}))
     text = printed(summary, capsys)
-    marks = [
-        "Not ready today, and 16 February is at risk",
-        "on the planned date",
-        "an even chance",
-        "an 85% chance",
-        "3 too many",
-        "defer",
-        "Open bug  ",
-    ]
+    marks = ["The release is at risk", "reaches your 80%", "Criterion", "On average", "What would help", "As of"]
     places = [text.index(mark) for mark in marks]
-    assert places == sorted(places) and places[0] == 0 and text.count("planned date") == 1
-    assert re.search(r"Open bugs +15 +12 +Not met", text) and not re.search("MLE|Laplace|under 1%|\x1b", text)
+    assert places == sorted(places) and places[0] == 0
+    assert re.search(r"Open bugs +15 +12 +\d+ \(", text) and not re.search("MLE|Laplace|under 1%|\x1b", text)
 
 
 @pytest.fixture(scope="module")
@@ -139,4 +131,4 @@ def test_the_blocker_the_version_and_the_bugs_to_sort_are_named(capsys):
     result = srm.assess(srm.read(table, release="Version=2.0"), criteria=criteria, models="constant", seed=1)
     text = " ".join(printed(summarise(result), capsys).split())
     assert result.open_bugs()["key"].iloc[0] == result.release.planned.needs.close[0] == "NEW-300"
-    assert all(words in text for words in ("6, plus 2 that may belong", "blank or unclear 'Version'", "Version=2.0"))
+    assert all(words in text for words in ("6, plus 2 unclear", "an unclear 'Version'", "2.0 is "))

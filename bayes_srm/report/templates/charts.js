@@ -15,7 +15,7 @@ function inWords(place, scale) {
   const named = scale.names?.find(([tick]) => Math.abs(rescale(tick, scale.values, scale.places) - place) < 0.5);
   if (named) return named[1];
   if (scale.kind === "date") {
-    const moment = new Date((value - 0.05) * MILLISECONDS_A_DAY); // a day is drawn at its end, which may be rounded up
+    const moment = new Date(value * MILLISECONDS_A_DAY);
     return moment.toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" });
   }
   const isZero = scale.kind !== "log" && Math.abs(rescale(0, scale.values, scale.places) - place) < 0.02;

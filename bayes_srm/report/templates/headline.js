@@ -46,7 +46,7 @@ function headlineFor(given, sentences, settings, gate, curve) {
     if (gate.isMet || state === "too_close") return gate.isMet && settings.plan ? filled("still") : "";
     if (!curve) return ONLY_THE_COMMAND.date;
     const date = firstDay(curve, required, chance < required ? settings.planned : 0);
-    if (date) return filled(settings.plan ? "reaches" : "ready", { date });
+    if (date) return filled(settings.plan ? "reaches" : "unplanned", { date });
     const sooner = date === null && settings.plan ? firstDay(curve, required, 0) : date;
     if (sooner === undefined) return ONLY_THE_COMMAND.date;
     return sooner ? filled("earlier", { date: sooner }) : filled("never");
