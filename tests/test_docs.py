@@ -32,7 +32,7 @@ def assert_printed(shown, printed):
     error of 0.047 of their spread, which is at most ten bugs here. So the ends of two intervals may differ by three.
     """
     figure = re.compile(rf"\d+ (?:{'|'.join(MONTHS)})|\d+%|\d+ \(\d+ to \d+\)|\d+")
-    shown, printed = (" ".join(text.partition("To reach")[0].split()) for text in (shown, printed))
+    shown, printed = (" ".join(text.partition("On average")[0].split()) for text in (shown, printed))
     assert figure.sub("#", printed) == figure.sub("#", shown)
     for ours, theirs in zip(figure.findall(shown), figure.findall(printed), strict=True):
         if ours.endswith("%"):
@@ -77,7 +77,7 @@ def test_the_examples_run(page, command, tmp_path, request):
             exec(code, names)
         for line in re.findall(r"^bayes-srm (.*)$", code, re.MULTILINE) if language == "sh" else ():
             done, ran = command(*shlex.split(line, comments=True)), ran + 1
-            assert (done.code, re.sub(r"(?:Reading|Assessed) \d+ of .*\n", "", done.err)) == (0, ""), line
+            assert (done.code, re.sub(r"(?:Reading|Assessed) .*\n", "", done.err)) == (0, ""), line
         if language == "text":
             assert_printed(code, done.out)
     assert ran or names

@@ -53,6 +53,7 @@ Array = np.ndarray
 STEP_EDGES = DAYS_A_WEEK * np.r_[0:12, 12:28:2, 28:60:4, np.geomspace(60, 1e9, 8)]
 YEAR_ENDS_WITHIN = 730.0  # days; a later one is lost in its step
 FIRST_LATE_BAND = int(np.searchsorted(BAND_ENDS, -DAYS_A_WEEK * BLOCK_WEEKS, "right"))
+LARGEST_FACTOR = 50.0  # on the rate of arrivals; without a bound, the prior's far tail would flood a path
 A_MOMENT = 1e-9  # a release that ships today has not shipped yet
 
 
@@ -179,7 +180,7 @@ class EndgamePaths(WithoutCaches):
         recent = np.tile(-DAYS_A_WEEK * (np.arange(BLOCK_WEEKS) + 0.5), (PATHS, 1))
         lately = np.take_along_axis(factors, self._bands(recent), 1).mean(1, keepdims=True)
         starts = np.insert(self.time_left[:, None] + BAND_ENDS, 0, 0, axis=1).clip(0)
-        return starts, factors / lately
+        return starts, np.clip(factors / lately, 1e-9, LARGEST_FACTOR)
 
     def _frailties(self, steps: Array, bands: Array) -> Array:
         """Draw this release's frailty, by path, stretch of time and cause. Each stretch has a step and a band.

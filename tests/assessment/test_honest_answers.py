@@ -99,7 +99,7 @@ def test_a_close_call_draws_more_and_never_passes(plain):
     for errors in (-1, 1):
         result = plain.ask(criteria=criteria | {"probability": close.probability + errors * close.standard_error})
         assert (result.gate, result.doubt_codes) == ("untrusted", ["too-close"])
-    assert in_words(result).startswith("Too close to call.")
+    assert in_words(result).startswith("The release is too close to call.")
     assert plain.ask(criteria=criteria | {"probability": close.probability - 0.03}).gate == "pass"
 
 
@@ -126,13 +126,13 @@ def test_the_planned_date_is_a_review(plain):
 def test_a_planned_date_that_has_gone_by(plain):
     result = plain.ask(criteria={"max_open": 7, "planned": "2024-03-01"})
     assert (result.release.planned.date, result.release.planned.gone_by) == ("2024-03-01", True)
-    assert "The planned date, 1 March, has gone by." in in_words(result)
+    assert "is not ready, and was planned for 1 March." in in_words(result)
 
 
 def test_a_planned_saturday_keeps_its_name():
     criteria = {"max_open": 4, "planned": "2024-11-09", "search": 21}
     result = srm.assess(srm.read(jira_export(), working_days=True), criteria=criteria, **QUICK)
-    assert "planned date, 9 November" in in_words(result) and "planned date, 11 November" not in in_words(result)
+    assert "ready on 9 November" in in_words(result) and "ready on 11 November" not in in_words(result)
 
 
 def test_since_weighs_todays_limit_on_both_runs(plain):
@@ -140,7 +140,7 @@ def test_since_weighs_todays_limit_on_both_runs(plain):
     new = plain.ask(criteria={"max_open": 0, "search": 7, "groups": [{"values": ["Major"], "max_open": 9}]})
     since = new.since(old)
     assert since.limits == {"max_open": (0, 0, 8), "max_open: Major": (None, 1, None)}
-    assert "under the criteria of that run" in " ".join(changes.headlines(summarise(new, since)))
+    assert "under the criteria of that run" in " ".join(changes.in_detail(summarise(new, since)))
 
 
 def test_a_young_project_is_reviewed_weekly_and_looks_a_month_ahead():

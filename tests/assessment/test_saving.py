@@ -137,3 +137,11 @@ def test_an_interrupted_write_leaves_the_old_file_whole(saved, assessed, monkeyp
     with pytest.raises(KeyboardInterrupt):
         assessed.save(saved)
     assert saved.read_bytes() == before and list(saved.parent.iterdir()) == [saved]
+
+
+def test_format_5_keeps_its_endgame_and_its_plans():
+    result = srm.load(Path(__file__).parent / "saved/format-5-pymc-5.nc")
+    assert not any("replaced" in warning for warning in result.warnings)
+    assert result.scenarios[1].what_if.capacity == (0.5, "2024-04-22", "2024-05-05")
+    assert result.log.releases[-1].plans[-1].planned_on and len(result.endgame.fit.model.events.earlier) == 6
+    assert result.release.ships.lower < 30 < result.release.ships.upper and np.median(result.open_when_shipped()) == 0

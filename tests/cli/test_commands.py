@@ -61,7 +61,10 @@ def test_the_gate_does_not_pass_on_noise_that_the_data_reject(command):
 def test_a_chance_that_falls_short_is_given_at_its_best(command):
     words = ("assess", "example:ohba", *QUICK, "--max-failures", 5, "--mission", 4, "--search", 20, "--details")
     done = " ".join(command(*words).out.split())
-    assert done.startswith("Not ready") and "No date could safely be fixed today: at best its chance is" in done
+    assert (
+        done.startswith("The release is not ready")
+        and "No date could safely be fixed today: at best its chance is" in done
+    )
 
 
 @pytest.mark.parametrize(("counts", "leaning"), [(range(40, 0, -2), "pessimistic"), (range(2, 42, 2), "optimistic")])

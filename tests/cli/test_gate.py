@@ -24,7 +24,7 @@ def gate(command):
 
 def test_a_sound_export_passes_and_fails_on_its_merits(gate):
     passed = gate(jira_export(), *LOOSE, "--max-open", 5)
-    assert passed.code == 0 and "Ready to release." in passed.out
+    assert passed.code == 0 and "is ready to release." in passed.out
     assert gate(jira_export(), *LOOSE, "--max-open", 4).code == 1
 
 
@@ -37,7 +37,7 @@ def test_no_view_says_ready_while_a_doubt_stands(gate):
     doubted = gate(jira_export(), *words)
     assert doubted.code == 3
     for view in views(doubted):
-        assert "ready to release" not in view.lower() and "criteria seem met" in view
+        assert "ready to release" not in view.lower() and "seems to meet the criteria" in view
         assert "give --end 2024-10-27" in view and "--accept quiet-end" in view
     accepted = gate(jira_export(), *words, "--accept", "quiet-end")
     assert accepted.code == 0 and all("Accepted (quiet-end)" in view for view in views(accepted))

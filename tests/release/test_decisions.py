@@ -74,7 +74,11 @@ def test_the_default_is_wider_than_poisson_and_says_why(assessed, ohba):
     assert ours.lower < theirs.lower and theirs.upper < ours.upper
     assert check_poisson(assessed.best_mle, 1).rejected and not assessed.doubts
     assert "poisson-rejected" in papers.doubt_codes
-    assert min(c.p_value for c in papers.predictive_checks) < 0.01 < min(c.p_value for c in assessed.predictive_checks)
+    assert (
+        min(c.p_value for c in papers.forecast.predictive_checks)
+        < 0.01
+        < min(c.p_value for c in assessed.forecast.predictive_checks)
+    )
 
 
 def test_poisson_data_are_not_rejected():

@@ -29,8 +29,10 @@ def test_the_remedys_bugs_are_enough_once_deferred(tracker):
 def test_only_the_bugs_that_are_named_leave_the_gate(tmp_path):
     log = srm.read(with_open(jira_export(), 2))
     limit = {"groups": [{"name": "Blockers", "where": ["Priority=Blocker"], "max_open": 0}], "search": 14}
-    result = srm.assess(log, criteria=limit | {"defer": ["NEW-300", "NEW-30"]}, models="constant", seed=1)
-    assert result.gate == "fail" and any("'NEW-30'," in warning for warning in result.warnings)
+    result = srm.assess(log, criteria=limit | {"defer": ["NEW-300"]}, models="constant", seed=1)
+    assert result.gate == "fail"
+    with pytest.raises(srm.InputError, match="'NEW-30',"):
+        result.ask(criteria=limit | {"defer": ["NEW-300", "NEW-30"]})
     assert "`defer` names it" in explain("NEW-300", log, result.criteria)[1]
     result.ask(criteria=limit | {"defer": "NEW-301", "bounds": {"Blockers": 1}}).save(tmp_path / "saved.nc")
     assert srm.load(tmp_path / "saved.nc").gate == "pass"

@@ -74,7 +74,7 @@ def test_no_bug_is_both_fixed_and_deferred(usual):
 
 def test_both_answers_are_shown(usual):
     words = in_words(usual)
-    assert "If 7.0 ends as the last 6 releases did, it ships around" in words
+    assert "Going by your last 6 releases, it ships around" in words
     assert "At today's pace instead: a chance of" in words and " deferred = " in words
     assert "This release is behind" not in words and "`changes`" not in words
 
@@ -255,7 +255,7 @@ def test_advice_that_nobody_can_use_is_not_given(usual):
     words = in_words(usual.ask(endgame=False, criteria={"max_open": 2}))
     assert "a limit of" not in words and f"fixing or deferring {usual.backlog.open_now - 2} of the" in words
     words = in_words(usual.ask(endgame=False, criteria={"max_open": usual.backlog.open_now, "planned": "60d"}))
-    assert "Ready to release." in words and "would not be enough" not in words and "Ship now" in words
+    assert "7.0 is ready to release." in words and "would not be enough" not in words and "Ship now" in words
 
 
 def test_the_year_end_is_no_news_in_march(command):

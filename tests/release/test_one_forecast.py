@@ -124,7 +124,7 @@ def test_the_last_weeks_are_evidence_of_the_date():
         result = srm.assess(log_of(team, days_left), seed=1)
         before = result.endgame_fit.model.time_left.probabilities()[DAYS_LEFT <= 14].sum()
         after = result.release.ships_by(14)
-        assert sign * (np.log((after + 1e-3) / (1 - after)) - np.log(before / (1 - before))) > np.log(4)
+        assert sign * (np.log((after + 1e-3) / (1 - after + 1e-3)) - np.log(before / (1 - before))) > np.log(4)
 
 
 def test_the_check_of_the_priors_covers_the_endgames():
@@ -146,7 +146,7 @@ def test_a_history_that_starts_late_does_not_turn_deferrals_into_fixes():
     assert summary["history_starts"] == str(start.date()) and f"known from {start.date()}" in summary["basis"]
     assert summarise(whole)["endgame"]["history_starts"] is None
     assert late.backlog.at_horizon("fixed").lower <= whole.backlog.at_horizon("fixed").median
-    assert late.backlog.flows.deferred > 0.3 * whole.backlog.flows.deferred
+    assert late.backlog.flows.fixed < whole.backlog.flows.fixed + whole.backlog.flows.deferred / 2
 
 
 def test_the_years_end_slows_the_endgame_too():

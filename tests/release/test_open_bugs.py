@@ -98,13 +98,13 @@ def test_the_speed_and_the_date_are_the_least_that_are_enough(result):
     slower, enough = (chance_met(result.forecast.faster(x), result.criteria, 20.0) for x in speeds)
     assert slower < 0.6 <= enough
     assert result.release.readiness.at(needs.time - 1) < 0.6 <= result.release.readiness.at(needs.time)
-    assert re.search(r"fix now or defer \d+ bugs \(DEMO.*times as fast; or move the date", in_words(result))
+    assert re.search(r"Defer \d+ bugs: DEMO.*in time", in_words(result))
 
 
 @pytest.mark.parametrize(
     ("criteria", "cause", "words"),
     [
-        ({"max_open": 0, "planned": 10}, "new_bugs", "new bugs are the cause"),
+        ({"max_open": 0, "planned": 10}, "new_bugs", "would not be enough alone"),
         ({"max_open": 20, "max_failures": 0, "mission": 30, "planned": 10}, "failures", "still to come are the cause"),
     ],
 )
@@ -145,6 +145,8 @@ def test_titles_stay_text_everywhere_and_can_be_left_out(result, command):
     assert command("report", "saved.nc", *files, "--json").json["open_bugs"][0]["title"] == TITLE
     page, markdown, rows = (Path(name).read_text(encoding="utf-8") for name in files[1::2])
     assert "&lt;b&gt;`seed`" in page and "<b>`seed`" not in page and 'href="https://jira.example/browse/DEMO' in page
+    command("report", "saved.nc", "--planned", "2020-01-01", "--summary", "overdue.md")  # which lists bugs
+    markdown += Path("overdue.md").read_text(encoding="utf-8")
     assert r"\<b\>\`seed" in markdown and "@ana" not in markdown
     assert pd.read_csv(io.StringIO(rows))["title"].tolist() == ["'" + TITLE] * 15
     printed = command("report", "saved.nc", *files, "--anonymous").out
@@ -174,7 +176,10 @@ def test_nothing_beyond_a_year_gets_a_figure():
     for asked in (result, result.ask(criteria={"max_open": 170, "search": 5000, "planned": 900})):
         summary = summarise(asked)
         said = in_words(asked)
-        assert re.match("Not ready to ship today.*It is likely to take more than a year", said) and "no figure" in said
+        assert (
+            re.match("The release is not ready today.*It is likely to take more than a year", said)
+            and "no figure" in said
+        )
         said = (
             said.replace(window(summary["data"]), "")
             .replace("estimate for 900 days", "")

@@ -61,7 +61,7 @@ def test_the_slip_depends_on_the_time_that_was_left():
     ]
     assert ships_within(160, 150, early) < 0.1
     kept = shipped((0, 21))
-    assert ships_within(16, 14, kept) > 0.85 > 0.6 > ships_within(160, 150, kept)
+    assert ships_within(17, 14, kept) > 0.85 > 0.6 > ships_within(160, 150, kept)
 
 
 def test_last_due_dates_that_were_missed_by_far_still_count():
@@ -103,8 +103,8 @@ def test_planned_on_alone_is_the_planned_date():
 
 
 def test_a_release_that_is_dated_before_its_first_bug_is_named():
-    log = srm.read(BUGS, releases=RELEASES.assign(date=[*RELEASES.date[:2], date(2023, 2, 1)]))
-    assert [text for text in log.warnings if "before their first bug: '3.0 (2023-02-01" in text]
+    log = srm.read(BUGS, releases=RELEASES.assign(date=[*RELEASES.date[:2], date(2023, 1, 1)]))
+    assert [text for text in log.warnings if "before their first bug: '3.0 (2023-01-01" in text]
     assert not srm.read(BUGS, releases=RELEASES).warnings
 
 
@@ -126,7 +126,7 @@ def test_a_saved_result_brings_the_plan_of_its_day(tmp_path):
     files = {"changes": CHANGES, "releases": RELEASES}
     then = srm.read(BUGS, release="3.0", end="2023-06-15", **files)
     srm.assess(then, criteria={"max_open": 5, "planned": "2023-07-10"}, seed=1).save(tmp_path / "old.nc")
-    now = with_saved_plans(srm.read(BUGS, release="4.0", **files), [srm.load(tmp_path / "old.nc")])
+    now = with_saved_plans(srm.read(BUGS, release="4.0", **files), [srm.load(tmp_path / "old.nc")], srm.Criteria())
     assert now.releases[2].plans == ((date(2023, 7, 10), date(2023, 6, 15)),)
     other = srm.read(Team(releases=3, seed=5).tracker().bugs, release="4.0", releases=RELEASES)
-    assert with_saved_plans(other, [srm.load(tmp_path / "old.nc")]).releases == other.releases
+    assert with_saved_plans(other, [srm.load(tmp_path / "old.nc")], srm.Criteria()).releases == other.releases

@@ -128,7 +128,7 @@ def test_the_headline_and_the_planned_date(tracker):
     result = tracker.ask(criteria=README | {"planned": date(2025, 3, 2)})
     planned, said = result.release.planned, in_words(result)
     assert re.match(
-        r"Not ready today, .*planned date, 2 March: \d+%.*even chance by \d+ \w+, and an 85% chance by", said
+        r"The release is .*\d+% chance of being ready on 2 March.*even chance by \d+ \w+, and an 85% chance by", said
     )
     assert "the last to be met is at most 12 bugs open" in said
     assert planned.time == 56 and planned.chance_passed == result.release.passes_by("8w")

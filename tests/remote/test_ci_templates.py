@@ -70,7 +70,7 @@ def test_the_action_gates_its_own_repository(tmp_path):
         assert (code, outputs["verdict"]) == (1, "fail") and 0 < float(outputs["probability"]) <= 1
         assert date.fromisoformat(outputs["date"]) > date.today()
         assert "Release gate: not met" in (tmp_path / "summary").read_text()
-        assert "Not ready" in (tmp_path / "bayes-srm/report.html").read_text()
+        assert "is not ready" in (tmp_path / "bayes-srm/report.html").read_text()
         assert Path(outputs["report"]).exists() and list((tmp_path / "bayes-srm/cache/trackers").iterdir())
         code, outputs = run_action(server, tmp_path, arguments="--max-open 5 --search 14", **{"cache-issues": "false"})
         assert (code, outputs["verdict"]) == (0, "pass") and not (tmp_path / "bayes-srm/cache/trackers").exists()
@@ -102,7 +102,7 @@ def test_the_gitlab_job_gates_its_own_project(tmp_path):
             ["bash", "-eo", "pipefail", "-c", "\n".join(JOB["script"])], cwd=tmp_path, env=environment
         )
     assert done.returncode == 1 and server.requests[0].headers["PRIVATE-TOKEN"] == "the-token"
-    assert all("Not ready" in (tmp_path / name).read_text() for name in JOB["artifacts"]["paths"])
+    assert all("is not ready" in (tmp_path / name).read_text() for name in JOB["artifacts"]["paths"])
 
 
 @pytest.mark.parametrize(

@@ -29,7 +29,7 @@ def page_file(full, tmp_path_factory):
 def test_the_page_stands_alone(page_file):
     page = page_file.read_text(encoding="utf-8")
     body = page[: page.index("<script")]
-    assert body.count("<svg") == 11 and page_file.stat().st_size < 3_000_000
+    assert body.count("<svg") == 12 and page_file.stat().st_size < 2_200_000
     assert 'src="http' not in page
     assert not any(part in body for part in ("<link", "<img", "@import", 'href="http', "\x1b"))
 
