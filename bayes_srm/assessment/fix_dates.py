@@ -6,8 +6,7 @@ import numpy as np
 
 from bayes_srm.cells.words import bare_key, some_of
 from bayes_srm.domain.log import FailureLog
-
-A_MOMENT = 1e-9  # a fix that lands today has not landed yet
+from bayes_srm.domain.series import A_MOMENT
 
 
 def _open_keys(log: FailureLog) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 # Times that went through a text file or a running sum differ in their last digits.
+A_MOMENT = 1e-9  # from now, for what is due today and has not happened yet
 SLACK = 1 + 1e-9
 SERIES_ARRAYS = ("times", "counts", "closed", "fixed", "effort")
 

@@ -16,6 +16,7 @@ from bayes_srm.ctmc.competing_risks import CompetingRisks
 from bayes_srm.ctmc.scenario import Detections, Scenario
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.releases import Release
+from bayes_srm.domain.series import A_MOMENT
 from bayes_srm.fitting.bayes import SPREADS
 from bayes_srm.forecast.failures import FailurePaths
 from bayes_srm.forecast.steps import PATHS, RECENT_BUGS
@@ -53,8 +54,7 @@ Array = np.ndarray
 STEP_EDGES = DAYS_A_WEEK * np.r_[0:12, 12:28:2, 28:60:4, np.geomspace(60, 1e9, 8)]
 YEAR_ENDS_WITHIN = 730.0  # days; a later one is lost in its step
 FIRST_LATE_BAND = int(np.searchsorted(BAND_ENDS, -DAYS_A_WEEK * BLOCK_WEEKS, "right"))
-LARGEST_FACTOR = 50.0  # on the rate of arrivals; without a bound, the prior's far tail would flood a path
-A_MOMENT = 1e-9  # a release that ships today has not shipped yet
+LARGEST_ARRIVAL_FACTOR = 50.0  # on the rate of arrivals; without a bound, the prior's far tail would flood a path
 
 
 class Drawn(NamedTuple):
@@ -180,7 +180,7 @@ class EndgamePaths(WithoutCaches):
         recent = np.tile(-DAYS_A_WEEK * (np.arange(BLOCK_WEEKS) + 0.5), (PATHS, 1))
         lately = np.take_along_axis(factors, self._bands(recent), 1).mean(1, keepdims=True)
         starts = np.insert(self.time_left[:, None] + BAND_ENDS, 0, 0, axis=1).clip(0)
-        return starts, np.clip(factors / lately, 1e-9, LARGEST_FACTOR)
+        return starts, np.clip(factors / lately, 1e-9, LARGEST_ARRIVAL_FACTOR)
 
     def _frailties(self, steps: Array, bands: Array) -> Array:
         """Draw this release's frailty, by path, stretch of time and cause. Each stretch has a step and a band.

@@ -13,7 +13,7 @@ from bayes_srm.fitting.averaging import Progress
 
 Read = TypeVar("Read")
 AT_ONCE = 4
-PATIENCE = 60.0  # seconds without a sign of life, after which a source is given up
+LONGEST_SILENCE = 60.0  # seconds without a sign of life, after which a source is given up
 POLL = 0.2  # seconds
 
 
@@ -29,7 +29,7 @@ def read_concurrently(
     def work(path: str) -> None:
         def heard(step: str) -> None:
             pause = re.search(r"pause of (\d+) seconds", step)  # that a rate limit asks for
-            deadlines[path] = time.monotonic() + PATIENCE + (int(pause[1]) if pause else 0)
+            deadlines[path] = time.monotonic() + LONGEST_SILENCE + (int(pause[1]) if pause else 0)
             if path in running:
                 progress(f"{path}: {step}")
 
@@ -43,7 +43,7 @@ def read_concurrently(
             path = waiting.popleft()
             progress(f"Reading {path}")
             running.add(path)
-            deadlines[path] = time.monotonic() + PATIENCE
+            deadlines[path] = time.monotonic() + LONGEST_SILENCE
             # A pool's threads would keep the program from ending while one of them hangs.
             threading.Thread(target=work, args=(path,), daemon=True).start()
         try:
@@ -52,7 +52,7 @@ def read_concurrently(
             path = min(running, key=deadlines.__getitem__)
             if time.monotonic() < deadlines[path]:
                 continue
-            outcome = InputError(f"{path}: its source gave no answer for {PATIENCE:g} seconds. Assess it alone.")
+            outcome = InputError(f"{path}: its source gave no answer for {LONGEST_SILENCE:g} seconds. Assess it alone.")
         if path in running:
             running.remove(path)
             yield path, outcome

@@ -12,7 +12,7 @@ from bayes_srm.utils.intervals import Interval, interval
 FINISHING_TIMES = 120  # at which it is seen whose bugs are left
 FINISHING_PATHS = 1000
 # Bounds on time and memory: draws by times by counts, and the times that are solved together.
-MOST_VALUES = 15_000_000
+MOST_PROBABILITIES = 15_000_000
 TIMES_AT_ONCE = 20
 
 
@@ -53,7 +53,7 @@ def chances_by_bound(decision: Decision, until: float, also: list[float]) -> tup
     forecast = decision.forecast.as_usual
     if forecast.crews:
         return None
-    affordable = MOST_VALUES // (forecast.draws * (forecast.open_now + decision.new_failures.upper + 1))
+    affordable = MOST_PROBABILITIES // (forecast.draws * (forecast.open_now + decision.new_failures.upper + 1))
     if affordable < 2 * len(also):
         return None
     days = up_to_whole_days(np.linspace(0, until, 1000), decision.log)[: int(affordable)]

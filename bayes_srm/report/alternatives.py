@@ -7,7 +7,7 @@ from bayes_srm.report import schema
 from bayes_srm.report.phrases import counted, crews_named, date_after, date_named, day_named, found, listed, some_keys
 from bayes_srm.report.schema import Data, as_range
 
-KEYS_NAMED = 3
+KEYS_IN_A_ROW = 3
 
 
 def summarise_alternative(alternative: Alternative, data: Data, is_any: bool = False) -> schema.Alternative:
@@ -64,6 +64,6 @@ def _span(start: float, end: float, data: Data) -> str:
 def _bugs_named(keys: tuple[str, ...], data: Data, is_any: bool, has_room: bool) -> str:
     if is_any:
         return f"any {counted(len(keys), found(data))}"
-    if len(keys) <= KEYS_NAMED:
+    if len(keys) <= KEYS_IN_A_ROW:
         return listed(keys)
-    return counted(len(keys), found(data)) + (f": {some_keys(keys, KEYS_NAMED)}" if has_room else "")
+    return counted(len(keys), found(data)) + (f": {some_keys(keys, KEYS_IN_A_ROW)}" if has_room else "")

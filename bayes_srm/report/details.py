@@ -25,7 +25,7 @@ from bayes_srm.report.schema import as_range
 from bayes_srm.utils.intervals import interval
 
 MOST_OF_THEM = 0.9  # of the faults that are left
-FEWEST_DRAWS = 20  # for an interval
+FEWEST_FOR_AN_INTERVAL = 20  # draws
 
 
 def add_details(summary: schema.Assessed, result: Assessment) -> None:
@@ -80,7 +80,9 @@ def _add_to_forecast(forecast: schema.Forecast, result: Assessment) -> None:
 
 def _remaining(result: Assessment) -> schema.Remaining:
     remaining = result.remaining_faults()
-    median, lower, upper = interval(remaining.draws) if remaining.draws.size >= FEWEST_DRAWS else (None, None, None)
+    median, lower, upper = (
+        interval(remaining.draws) if remaining.draws.size >= FEWEST_FOR_AN_INTERVAL else (None, None, None)
+    )
     tested = tested_range(result.log)
     found_in_time = bool(np.isinf(tested))
     if not found_in_time and median is not None and result.total_is_bounded:

@@ -11,7 +11,7 @@ from bayes_srm.report.schema import Assessed, Project
 from bayes_srm.utils.display import number
 
 # The worst comes first. Each has the class of the page's style that colours it.
-STATES = {
+ROW_CLASSES = {
     "Failed": "fail",
     "Overdue": "fail",
     "Unlikely": "fail",
@@ -23,7 +23,7 @@ STATES = {
     "Ready": "pass",
 }
 BY_CHANCE = ("Unlikely", "Not ready", "At risk")  # these are ranked together
-LABELS = {state: state.replace("_", " ").capitalize() for state in State} | dict.fromkeys(
+STATE_NAMES = {state: state.replace("_", " ").capitalize() for state in State} | dict.fromkeys(
     (State.TOO_CLOSE, State.SEEMS_ON_COURSE, State.SEEMS_READY), "In doubt"
 )
 
@@ -65,7 +65,7 @@ def row(name: str, file: str, summary: Assessed) -> Project:
         "name": name,
         "file": file,
         "verdict": summary["gate"]["result"],
-        "state": LABELS[State(release["state"])],
+        "state": STATE_NAMES[State(release["state"])],
         "error": None,
         "source": summary["data"]["source"],
         "as_of": (summary["data"]["end_date"] or "")[:10] or None,
@@ -111,7 +111,7 @@ def _order(summary: Assessed) -> list[float]:
 def rank(project: Project) -> tuple[int, list[float]]:
     """The lower chance comes first. Without a planned date it is the chance at the horizon."""
     state = BY_CHANCE[0] if project["state"] in BY_CHANCE else project["state"]
-    return list(STATES).index(state), project["order"]
+    return list(ROW_CLASSES).index(state), project["order"]
 
 
 def headline(projects: Sequence[Project]) -> str:

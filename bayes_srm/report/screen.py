@@ -10,7 +10,7 @@ from bayes_srm.report.schema import Assessed
 from bayes_srm.report.terminal import tabulated, wrapped
 
 SCREEN_LINES = 24
-COLOURS = {"pass": "green", "fail": "red", "untrusted": "yellow", "": ""}
+STYLES = {"pass": "green", "fail": "red", "untrusted": "yellow", "": ""}
 # The first that fits the screen is taken, or else the last. Each is tried with gaps between its sections, and without.
 ROOMS = (
     Room(5),
@@ -53,7 +53,7 @@ def _drawn(block: Block, summary: Assessed, title: str) -> list[Text]:
 def _headline_style(summary: Assessed, title: str) -> str:
     """A gate's line has the colour of its verdict, even where the release is on course."""
     colour = summary["gate"]["result"] if title else headline.COLOURS[State(summary["release"]["state"])]
-    return f"bold {COLOURS[colour or '']}".strip()
+    return f"bold {STYLES[colour or '']}".strip()
 
 
 def show_explanation(summary: Assessed, title: str) -> None:

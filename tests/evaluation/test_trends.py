@@ -132,9 +132,11 @@ def test_the_bugs_that_came_and_left_add_up(has_keys):
     assert then.open + len(found.came) - len(found.closed) - len(found.deferred) == now.open and not found.dropped
     moved = changes[(changes["from"] == "3.0") & changes["time"].between(before, after)]["key"]
     open_then = set(then.bugs.keys(then.bugs.own & then.bugs.is_open))
-    assert set(found.deferred) == set(moved) & open_then and bool(found.deferred) == has_keys
-    in_scope = bugs[(bugs["Milestone"] == "3.0") | (not has_keys)]
-    assert len(found.closed) == in_scope["Resolved"].between(before, after).sum()
+    fixed = bugs[bugs["Resolved"].between(before, after)]
+    fixed_after_a_move = set(moved) & open_then & set(fixed["Issue key"])
+    assert set(found.deferred) == set(moved) & open_then - fixed_after_a_move and bool(found.deferred) == has_keys
+    in_scope = (fixed["Milestone"] == "3.0") | fixed["Issue key"].isin(fixed_after_a_move) | (not has_keys)
+    assert len(found.closed) == in_scope.sum()
 
 
 @pytest.mark.integration

@@ -51,13 +51,15 @@ def test_counting_and_listing_a_steps_failures_agree(count, cluster_correlation,
 def test_a_path_is_refined_and_never_redrawn(tracker, tmp_path):
     times = np.array([0.01, 7, 14, 28, 29.5, 400, 1e5])
     tracker.save(tmp_path / "saved.nc")
-    totals, bugs = np.array([tracker.new_failures(time) for time in times]), tracker.predictive.queue(times[:-2])
-    assert (np.diff(totals, axis=0) >= 0).all() and (np.diff(bugs.fixed) >= 0).all() and (bugs.open >= 0).all()
-    assert np.array_equal(bugs.open + bugs.fixed, tracker.log.open + totals[:-2].T)
+    totals = np.array([tracker.new_failures(time) for time in times])
+    bugs = tracker.forecast.queue.follow(times[:-2])
+    still_open, fixed = bugs.open[:, 0], bugs.fixed[:, 0]
+    assert (np.diff(totals, axis=0) >= 0).all() and (np.diff(fixed) >= 0).all() and (still_open >= 0).all()
+    assert np.array_equal(still_open + fixed, tracker.log.open + totals[:-2].T)
     assert np.array_equal(tracker.time_to_next_failure() <= 14, totals[2] > 0)
     for other in (srm.load(tmp_path / "saved.nc"), pickle.loads(pickle.dumps(tracker))):
         assert np.array_equal([other.new_failures(time) for time in times[::-1]], totals[::-1])
-        assert np.array_equal(other.ask(horizon=14).backlog.paths.open[:, -1], bugs.open[:, 2])
+        assert np.array_equal(other.ask(horizon=14).backlog.paths.open[:, -1], still_open[:, 2])
 
 
 def test_the_criteria_and_the_backlog_read_the_same_paths(tracker):
@@ -68,7 +70,7 @@ def test_the_criteria_and_the_backlog_read_the_same_paths(tracker):
 
 
 def test_following_fewer_draws_through_the_queue_leaves_todays_probability_alone(tracker, monkeypatch):
-    monkeypatch.setattr("bayes_srm.forecast.predictive.BUGS_FOLLOWED", 1)
+    monkeypatch.setattr("bayes_srm.forecast.queue.BUGS_FOLLOWED", 1)
     monkeypatch.setattr("bayes_srm.forecast.forecast.KEPT_VALUES", 1)
     result, alone = (tracker.ask(criteria={"max_failures": 5, "mission": 30} | more) for more in ({"max_open": 15}, {}))
     assert len(result.backlog.paths.open) == result.backlog.draws == 400

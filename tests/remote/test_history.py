@@ -9,7 +9,7 @@ from stand_ins import NOW, STAND_INS, GitHub, GitLab, JiraCloud, JiraDataCenter,
 
 import bayes_srm as srm
 from bayes_srm.domain.matching import Condition, Match
-from bayes_srm.io.remote.events import Event, ListedRelease, changes_to_a_value
+from bayes_srm.io.remote.events import Event, changes_to_a_value, listed_release
 from bayes_srm.io.remote.history import Need
 
 pytestmark = pytest.mark.integration
@@ -63,7 +63,7 @@ def test_a_trend_needs_only_the_history_of_its_weeks():
 
 
 def test_an_endgame_needs_only_the_latest_releases():
-    releases = [ListedRelease(str(year), f"{year}-01-01", None) for year in range(2000, 2020)]
+    releases = [listed_release(str(year), f"{year}-01-01", None) for year in range(2000, 2020)]
     assert Need(endgame=True).since(releases, NOW).date() == date(2007, 1, 1)
     assert Need(endgame=True).since(releases[:12], NOW) is None
 

@@ -105,5 +105,5 @@ def test_it_is_in_nothing_that_is_written(monkeypatch, command, tmp_path, reduce
         written = ("--save", "a.nc", "--report", "a.html", "--summary", "a.md", "--bugs", "a.csv")
         done = command("gate", server.address, "--model", "constant", "--max-open", 9, *written)
     files = [path for path in tmp_path.rglob("*") if path.is_file()]
-    assert done.code == 0 and len(files) == 5 and server.address in sys.argv and SECRET not in done.out + done.err
+    assert done.code == 0 and len(files) == 6 and server.address in sys.argv and SECRET not in done.out + done.err
     assert not any(SECRET.encode() in Path(path).read_bytes() + path.name.encode() for path in files)
