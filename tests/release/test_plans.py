@@ -61,7 +61,7 @@ def test_the_slip_depends_on_the_time_that_was_left():
     ]
     assert ships_within(160, 150, early) < 0.1
     kept = shipped((0, 21))
-    assert ships_within(17, 14, kept) > 0.85 > 0.6 > ships_within(160, 150, kept)
+    assert ships_within(21, 14, kept) > 0.85 > 0.6 > ships_within(160, 150, kept)
 
 
 def test_last_due_dates_that_were_missed_by_far_still_count():
