@@ -10,10 +10,12 @@ from typing import Any
 
 from bayes_srm.assessment.fitted import as_fitted
 from bayes_srm.assessment.given_fits import Fits, GivenFits, given_fits
+from bayes_srm.assessment.past_releases import header_of_releases
 from bayes_srm.assessment.question import Question
-from bayes_srm.assessment.refitting import with_unknown_refitted
+from bayes_srm.assessment.refitting import with_after_release_fitted, with_unknown_refitted
 from bayes_srm.assessment.repair_side import RepairOptions, fit_repair_side
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.assessment.track_record import check_release_count, replay_releases
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import as_one_log
 from bayes_srm.errors import InputError
@@ -30,6 +32,7 @@ from bayes_srm.models.repair.durations import DurationFit
 from bayes_srm.models.repair.model import RepairTime
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.files import PathLike
+from bayes_srm.utils.jobs import Workers
 from bayes_srm.utils.randomness import chosen_seed, generator
 
 
@@ -62,6 +65,7 @@ def assess(
     endgame: bool = True,
     admit: Sequence[str] | str = (),
     fix_dates: Mapping[str, float | str | date] | None = None,
+    track_record: int | None = None,
     seed: int | None = None,
     progress: Progress = lambda step: None,
 ) -> Assessment:
@@ -127,6 +131,8 @@ def assess(
         Conditions, as in `where`, that a bug must meet to get in after the freeze.
     fix_dates : mapping, optional
         By the key of an open bug, the date or the duration at which its fix is known to land.
+    track_record : int, optional
+        How many of the last shipped releases to replay, to show how right the forecast would have been for them.
     seed : int, optional
         The same seed gives the same result on one machine.
     progress : callable, optional
@@ -172,7 +178,20 @@ def assess(
     listed = [history] if isinstance(history, FailureLog | str | os.PathLike) else list(history or ())
     earlier = [read(each) if isinstance(each, str | os.PathLike) else each for each in listed]
     log = replace(given.log, history=()) if given else log
-    return _assess(log, earlier, question, growth, given, repair, chosen_seed(seed), progress)
+    if track_record is not None:
+        check_release_count(track_record, "track_record")
+        header_of_releases(log)
+        if not (endgame and repair.allow_an_endgame(question)) or given:
+            raise InputError(
+                "`track_record` replays the usual forecast of a release. Leave out `endgame=False`, `backlog=False`, "
+                "`crews`, `repair_time`, `detections` and `fits`."
+            )
+    result = _assess(log, earlier, question, growth, given, repair, chosen_seed(seed), progress)
+    if track_record is None:
+        return result
+    settings = {"criteria": criteria, "models": models, "noise": noise, "priors": priors, "seed": seed}
+    settings |= {"draws": draws, "chains": chains, "backend": backend}
+    return replace(result, replayed=replay_releases(assess, [log], track_record, settings, progress, Workers()))
 
 
 def _assess(
@@ -229,4 +248,4 @@ def _assess(
         endgame_fit=endgame,
         moved_in_fit=repair_side.moved_in,
     )
-    return with_unknown_refitted(result)
+    return with_unknown_refitted(with_after_release_fitted(result))

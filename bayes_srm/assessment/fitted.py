@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_srm.assessment.fix_dates import known_fix_times
 from bayes_srm.assessment.question import Question
+from bayes_srm.assessment.scored_replays import TrackRecord
 from bayes_srm.ctmc.solvers import FEWEST_DRAWS
 from bayes_srm.domain.durations import day_meant
 from bayes_srm.domain.log import FailureLog
@@ -17,6 +18,7 @@ from bayes_srm.domain.matching import Match
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.mle import fit_by_mle
 from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.forecast.after_release import AfterReleasePaths
 from bayes_srm.forecast.endgame import EndgamePaths
 from bayes_srm.forecast.failures import FailurePaths
 from bayes_srm.forecast.forecast import Forecast
@@ -25,6 +27,7 @@ from bayes_srm.forecast.repairs import RepairPaths
 from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics
+from bayes_srm.models.after_release import AfterReleaseFit
 from bayes_srm.models.endgame.fit import EndgameFit, is_driven_to_a_date
 from bayes_srm.models.nhpp.calendar import bin_ends
 from bayes_srm.models.nhpp.covariates import CovariateModel
@@ -98,6 +101,8 @@ class FittedModels:
     failures_with_unknown: FailurePaths | None = None  # if the bugs that the filters may have meant did count
     endgame_fit: EndgameFit | None = None  # of a release that is driven to a date, in place of `repair`
     moved_in_fit: BayesFit | None = None
+    after_release_fit: AfterReleaseFit | None = None  # of a version that bugs are targeted at
+    replayed: TrackRecord | None = None
 
     def __post_init__(self) -> None:
         asked, source = self.asked, self.log.source
@@ -236,8 +241,21 @@ class FittedModels:
             groups=groups,
             fix_times=known_fix_times(log, cast(dict[str, float], asked.fix_dates)),
             all_but=asked.all_but,
+            after_release=self._after_release_paths(),
         )
         return self._following(forecast, streams.failures)
+
+    def _after_release_paths(self) -> AfterReleasePaths | None:
+        if self.after_release_fit is None:
+            return None
+        scopes = [limit.scope for limit in self.criteria.forecast_limits.values() if limit.scope]
+        matches: dict[object, np.ndarray] = {scope: scope.match_in_any_version(self.log) for scope in scopes}
+        return AfterReleasePaths(self.after_release_fit, self.seed, matches)
+
+    @property
+    def rests_on_after_release(self) -> bool:
+        """Whether a limit or a cost depends on the bugs that are filed after the release."""
+        return bool(self.after_release_fit and (self.criteria.forecast_limits or self.criteria.has_costs))
 
     def _following(self, forecast: Forecast, failures: FailurePaths) -> Forecast:
         """Give the forecast with other failures, under the plan for the covariates if there is one."""
@@ -307,7 +325,7 @@ class FittedModels:
     @cached_property
     def mle_forecast(self) -> Forecast:
         """The forecast of a point-estimate tool: the best model by AIC, taken as the truth."""
-        forecast = self.forecast_by({self.best_mle: 1})
+        forecast = replace(self.forecast_by({self.best_mle: 1}), after_release=None)
         if forecast.exits is None:
             return forecast
         exits = RepairPaths(by_point_estimate(self.repair, self.log), self.log.end, self.seed, self.log)

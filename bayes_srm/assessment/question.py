@@ -21,6 +21,7 @@ from bayes_srm.domain.releases import Plan, Release
 from bayes_srm.doubts import checked_codes
 from bayes_srm.errors import InputError
 from bayes_srm.forecast.what_if import WhatIf, WhatIfs, listed_what_ifs
+from bayes_srm.models.after_release import is_targeted
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.deferrals import check_keys_exist
@@ -100,6 +101,8 @@ class Question:
     def settled(self, log: FailureLog) -> "Question":
         """Checked against `log`, with every default and duration turned into a number."""
         criteria = replace(Criteria.of(self.criteria), planned=self.planned(log)).in_unit(log)
+        if is_targeted(log):  # its bugs after a release are real counts from the field
+            criteria = replace(criteria, field_use=1.0)
         if self.horizon is not None:
             horizon = length_ahead(self.horizon, log, "`horizon`")
         elif criteria.planned and self.planned_effort is None:  # an effort is stated for the usual horizon
@@ -133,8 +136,9 @@ class Question:
                 )
             if not (isinstance(self.planned_effort, Real) and 0 < self.planned_effort < math.inf):
                 raise InputError("`planned_effort` must be a number above zero. Without testing, no failure is found.")
-        for scope in criteria.scopes:  # so that a mistake in a condition is reported before any sampling
-            scope.match(log)
+        for limit in criteria.limits.values():  # so that a mistake in one is reported before any sampling
+            limit.scope.match(log)
+            limit.count(log)
         if self.plan is not None and not isinstance(self.plan, Mapping):
             raise InputError("`plan` gives a number for each covariate, by its name.")
         for name, value in (self.plan or {}).items():

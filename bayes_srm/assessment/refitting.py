@@ -11,6 +11,7 @@ from bayes_srm.assessment.repair_side import effects_asked, fit_endgame, fit_mov
 from bayes_srm.assessment.unknown_bugs import may_turn_on_unknown_arrivals, with_unknown_arrivals
 from bayes_srm.fitting.bayes import fit_by_bayes
 from bayes_srm.forecast.repairs import RepairPaths
+from bayes_srm.models.after_release import AfterReleaseModel, after_release_prior, is_targeted
 from bayes_srm.models.endgame.fit import EndgameModel
 from bayes_srm.models.endgame.prior import learnt_prior
 from bayes_srm.models.repair.model import fit_repair
@@ -62,13 +63,21 @@ def with_endgame_refitted(result: Result) -> Result:
     return replace(result, endgame_fit=fit, known_streams=result.streams)
 
 
+def with_after_release_fitted(result: Result) -> Result:
+    """Fit the bugs that come after a version that bugs are targeted at. A result of an older format has no such fit."""
+    if result.after_release_fit or not is_targeted(result.log):
+        return result
+    model = AfterReleaseModel(result.log, after_release_prior())
+    return replace(result, after_release_fit=model.fit(generator(result.seed, "after release fit"), result.sampling))
+
+
 def with_unknown_refitted(result: Result) -> Result:
     """Fit the same models and priors to all the bugs that the filters may have meant, if a pass could turn on them.
 
     Each model's weight moves by its ratio of evidence.
     """
     has_own = any(fit.is_own for fit in result.fits)  # which cannot be fitted again, so its doubt stands
-    if has_own or result.failures_with_unknown or not may_turn_on_unknown_arrivals(result):
+    if has_own or result.failures_with_unknown or result.after_release_fit or not may_turn_on_unknown_arrivals(result):
         return result
     log = with_unknown_arrivals(result.log)
     if log.failures == result.log.failures:

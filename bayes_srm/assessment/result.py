@@ -15,7 +15,14 @@ from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.groups import GroupForecast, group_forecasts
 from bayes_srm.assessment.open_bugs import holding_order, open_bug_columns
 from bayes_srm.assessment.question import tested_range
-from bayes_srm.assessment.refitting import asked_again, with_endgame_refitted, with_unknown_refitted
+from bayes_srm.assessment.refitting import (
+    asked_again,
+    with_after_release_fitted,
+    with_endgame_refitted,
+    with_unknown_refitted,
+)
+from bayes_srm.assessment.scored_replays import TrackRecord
+from bayes_srm.assessment.track_record import limits_in_words
 from bayes_srm.domain.durations import day_meant, length_ahead, positive_duration, time_ahead
 from bayes_srm.domain.trend import is_slowing
 from bayes_srm.doubts import Doubt
@@ -23,6 +30,7 @@ from bayes_srm.errors import InputError
 from bayes_srm.forecast.failures import Remaining
 from bayes_srm.forecast.groups import Members
 from bayes_srm.models.base import GrowthModel
+from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.deciding import decide, with_advice
 from bayes_srm.release.decision import Decision
 from bayes_srm.release.verdict import State, state, verdict
@@ -58,6 +66,8 @@ class Assessment(FittedModels, Shown):
         and `what_if_release` are for the first.
     scenarios : list
         For each what-if: `what_if`, `chance_met`, and a `decision` whose `time` has the probability asked for.
+    track_record
+        If it was asked for: its `sentence`, its `rows`, and `scores` by the weeks before shipping.
     log, fits, mle_fits, weights, seed
         What the answers rest on.
 
@@ -86,6 +96,22 @@ class Assessment(FittedModels, Shown):
     @cached_property
     def mle_release(self) -> Decision:
         return with_advice(decide(self.mle_forecast, self.criteria, self.planned_date))
+
+    @property
+    def track_record(self) -> TrackRecord | None:
+        record = self.replayed
+        has_other_limits = record and record.limits != limits_in_words(Criteria.of(self.question.criteria))
+        return record.without_chances() if record and has_other_limits else record
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether the question is about a tracker's backlog from day to day, and not about the date of a release."""
+        criteria = self.criteria
+        bugs = self.log.bugs
+        if bugs is None or bugs.release or not self.knows_open_groups:
+            return False
+        asks_for_a_date = criteria.planned is not None or criteria.forecast_limits or criteria.has_costs
+        return not asks_for_a_date and bool(criteria.daily_limits or not criteria.has_limits)
 
     @property
     def status(self) -> str:
@@ -164,6 +190,21 @@ class Assessment(FittedModels, Shown):
             )
         return self.forecast.open_at(np.minimum(self.endgame.time_left, tested_range(self.log))[:, None])[:, 0]
 
+    def after_release(self, period: Duration = "30d") -> np.ndarray:
+        """Draw the number of bugs that are filed after the release, whichever version they are targeted at.
+
+        Parameters
+        ----------
+        period : duration
+            How long after the release they count.
+        """
+        if self.forecast.after_release is None:
+            raise InputError(
+                f"{self.log.source}: is not the log of a version that bugs are targeted at. Read the tracker with "
+                "such a `release`, or ask for `new_failures`."
+            )
+        return self.forecast.after_release.count(positive_duration(period, self.log.unit, "`period`"))
+
     def intensity(self, after: Duration = 0) -> np.ndarray:
         """Draw the failures for each unit of time.
 
@@ -223,7 +264,9 @@ class Assessment(FittedModels, Shown):
 
     @cached_property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys([*map(str, self._raised), *self.log.warnings, *self.notes, *trust.caveats(self)]))
+        of_replays = self.replayed.warnings if self.replayed else []
+        found = [*map(str, self._raised), *self.log.warnings, *self.notes, *trust.caveats(self), *of_replays]
+        return list(dict.fromkeys(found))
 
     @property
     def gate(self) -> str:
@@ -403,4 +446,4 @@ def load(path: PathLike, curves: Sequence[GrowthModel] | GrowthModel = ()) -> As
     from bayes_srm.assessment.saving import restore
 
     restored = restore(Assessment, path, [curves] if isinstance(curves, GrowthModel) else curves)
-    return with_unknown_refitted(with_endgame_refitted(restored))
+    return with_unknown_refitted(with_after_release_fitted(with_endgame_refitted(restored)))

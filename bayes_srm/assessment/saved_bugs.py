@@ -15,6 +15,7 @@ from bayes_srm.domain.anonymity import is_impersonal, withheld
 from bayes_srm.domain.bugs import Bugs, History
 from bayes_srm.domain.matching import Condition
 from bayes_srm.domain.releases import InRelease
+from bayes_srm.models.after_release import is_targeted
 from bayes_srm.models.endgame.fit import is_driven_to_a_date
 from bayes_srm.release.scopes import Scope
 
@@ -42,7 +43,7 @@ def _kept_columns(result: FittedModels, bugs: Bugs) -> dict[int, list[Condition]
         for column in condition.columns(table):
             named[column].append(condition)
     impersonal = [column for column, header in enumerate(table.headers) if is_impersonal(header)]
-    impersonal += bugs.release.columns(table) if bugs.release and is_driven_to_a_date(log) else []
+    impersonal += bugs.release.columns(table) if bugs.release and (is_driven_to_a_date(log) or is_targeted(log)) else []
     return {column: None if column in impersonal else named[column] for column in sorted({*named, *impersonal})}
 
 

@@ -17,6 +17,7 @@ from bayes_srm.assessment.old_formats import migrated
 from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.repair_side import effects_asked
 from bayes_srm.assessment.saved_bugs import restored_bugs, stored_bugs
+from bayes_srm.assessment.scored_replays import ScoredReplay, TrackRecord
 from bayes_srm.domain import groups as grouping
 from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.calendar import Clock
@@ -31,6 +32,7 @@ from bayes_srm.forecast.what_if import listed_what_ifs
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics
 from bayes_srm.inference.nuts import Labels, Posterior
+from bayes_srm.models.after_release import AfterReleaseFit, AfterReleaseModel, AfterReleasePrior
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.catalogue import POOLED, model_named
 from bayes_srm.models.endgame.fit import EndgameFit, EndgameModel
@@ -105,6 +107,12 @@ def save(result: FittedModels, path: PathLike) -> None:
         record["endgame"]["has_new_bugs"] = own_series.end != fitted.end or not np.array_equal(
             own_series.times, fitted.times
         )
+    if result.after_release_fit:
+        model, posterior = result.after_release_fit
+        record["after_release"] = {"prior": model.prior._asdict()}
+        record["after_release"]["posterior"] = _store_posterior(posterior, "_after_release", groups)
+    if result.replayed:
+        record["track_record"] = result.replayed._asdict() | {"rows": [row.record() for row in result.replayed.rows]}
     contents = json.dumps(record, default=_plain)
     attributes = {
         "format": FORMAT,
@@ -306,7 +314,18 @@ def _assessment(kind: type[Result], record: Record, groups: Groups, curves: Sequ
         sampling=sampling,
         endgame_fit=endgame,
         moved_in_fit=moved_in,
+        after_release_fit=_after_release(record["after_release"], log, groups) if "after_release" in record else None,
+        replayed=_track_record(record["track_record"]) if "track_record" in record else None,
     )
+
+
+def _track_record(record: Record) -> TrackRecord:
+    return TrackRecord(**record)._replace(rows=list(map(ScoredReplay.of, record["rows"])))
+
+
+def _after_release(record: Record, log: FailureLog, groups: Groups) -> AfterReleaseFit:
+    model = AfterReleaseModel(log, AfterReleasePrior(**record["prior"]))
+    return AfterReleaseFit(model, _posterior(record["posterior"], groups))
 
 
 def _posterior(record: Record, groups: Groups) -> Posterior:

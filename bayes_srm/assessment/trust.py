@@ -9,6 +9,7 @@ from bayes_srm.assessment.fix_dates import unused_fix_dates
 from bayes_srm.assessment.unknown_bugs import doubt_unknown_arrivals
 from bayes_srm.domain.durations import date_written, unit_typed
 from bayes_srm.domain.log import own_release
+from bayes_srm.domain.matching import Match
 from bayes_srm.domain.trend import is_slowing
 from bayes_srm.doubts import Doubt
 from bayes_srm.forecast.checks import LATE_SHARE, SURPRISING, check_poisson
@@ -42,6 +43,9 @@ def _unconverged(result: FittedModels) -> list[Doubt]:
         found += flawed or [Doubt("not converged")]
     if any(diagnostics.problem for diagnostics in result.backlog_diagnostics.values()):
         found.append(Doubt("repair not converged"))
+    fit = result.after_release_fit
+    if fit and fit.posterior.diagnostics.problem and result.rests_on_after_release:
+        found.append(Doubt("not converged"))
     return found
 
 
@@ -117,7 +121,7 @@ def caveats(result: FittedModels) -> list[str]:
         passage
         and 0 < passage.median < np.inf
         and result.decision.held_back_by in result.criteria.forecast_limits
-        and not is_slowing(result.log)
+        and not (is_slowing(result.log) or result.after_release_fit)
     ):
         found.append("The data show no clear growth yet, so the release time rests on the models' shapes.")
     runs_out = result.decision.reviews.runs_out
@@ -152,7 +156,7 @@ def caveats(result: FittedModels) -> list[str]:
                 f"A tracker's clock is the calendar, not hours of use: the {name} of {typed} is so long on the wall, "
                 "nights and weekends included."
             )
-    found += _about_the_question(result)
+    found += _about_the_question(result) + _about_the_time_after_release(result)
     if result.backlog and result.backlog.crews and (lost := result.backlog.final_transient.lost) > MAX_LOST:
         found.append(f"{lost:.1%} of the backlog's simulated paths were too large for its bands, which leave them out.")
     return found
@@ -181,4 +185,21 @@ def _about_the_question(result: FittedModels) -> list[str]:
         found.append("The firm date has gone by, so the time until the release ships is forecast.")
     if result.endgame and result.endgame.effective_draws < FEWEST_EFFECTIVE_DRAWS:
         found.append("This release's last weeks do not fit its planned date, so its endgame is rough.")
+    return found
+
+
+def _about_the_time_after_release(result: FittedModels) -> list[str]:
+    fit = result.after_release_fit
+    bugs = result.log.bugs
+    if fit is None or bugs is None or bugs.release is None:
+        return []
+    found = []
+    if fit.posterior.diagnostics.problem:
+        found.append(f"The model of the bugs after the release did not converge: {fit.posterior.diagnostics.problem}.")
+    if not result.rests_on_after_release:
+        return found
+    if Criteria.of(result.question.criteria).field_use != 1:
+        found.append("`field_use` plays no part, for the bugs after the release are learnt from real counts.")
+    if (bugs.filters[bugs.release][bugs.is_bug] != Match.NO).all():
+        found.append("The source has no bug of another version, so too few may be forecast after the release.")
     return found

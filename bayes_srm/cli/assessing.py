@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from bayes_srm.report.schema import Assessed
 
 Criteria = Annotated[Given, Groups("criteria")]
-Settings = Annotated[Given, Groups("question", "history", "models", "sampling", "repair", "stated")]
+Settings = Annotated[Given, Groups("question", "record", "history", "models", "sampling", "repair", "stated")]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write the report.")]
 Save = Annotated[str | None, Option(metavar="FILE.nc", help="Save draws, data and settings, for `report` to reuse.")]
 Since = Annotated[str | None, Option(metavar="OLD.nc", help="Say what changed since this saved result.")]
@@ -161,7 +161,7 @@ def gate(
     old = _opened(since, outputs)
     if not job.arguments["criteria"].has_limits:
         raise InputError(
-            "A gate needs criteria: --max-failures with --mission, --max-intensity or --max-open, or --config."
+            "A gate needs criteria: --max-open, --max-age, --max-failures with --mission, --max-intensity or --config."
         )
     explanation = _explanation(explain, job.arguments)
     with terminal.progress() as progress:
@@ -281,9 +281,12 @@ def _deliver(
 
 def backtest(
     files: Annotated[
-        list[str] | None, Argument(metavar="SOURCE", help="Each is one project: a file or a tracker's address.")
+        list[str] | None, Argument(metavar="SOURCE", help="A project's file or address, or a folder of projects.")
     ] = None,
     *,
+    by_release: Annotated[
+        int | None, Option(metavar="N", help="Replay the last N releases, at 8, 4 and 1 weeks before each shipped.")
+    ] = None,
     horizon: Annotated[
         list[str] | None, Option(help="A duration, or a share of the span [default: 10% and 20%].")
     ] = None,
@@ -301,17 +304,19 @@ def backtest(
     from bayes_srm.cells.words import is_address
     from bayes_srm.evaluation.trends import OF_TODAY
     from bayes_srm.report import terminal
+    from bayes_srm.report.backtest import show_backtest
     from bayes_srm.report.json_and_csv import write_csv
 
     kept = read_config(config, files)
     check_outputs([*kept.files, kept.path], table)
     seed, reading = kept.settings.pop("seed", None) if seed is None else seed, kept.reading | reading
-    reading = {"fetch_history": "all" if "release" in reading else "needed"} | reading
+    reading = {"fetch_history": "all" if by_release or "release" in reading else "needed"} | reading
     lasting = {name: value for name, value in kept.settings.items() if name not in (*OF_TODAY, "seed", "trend")}
     settings = lasting | settings
     earlier = kept._replace(reading=reading, settings=settings).earlier_releases(read_log)
     settings |= {"criteria": criteria_overridden(kept.criteria, criteria) | {"defer": ()}, "history": earlier}
     settings |= {"horizons": horizon} if horizon else {}
+    settings |= {"by_release": by_release}
     # The files of a settings file are the parts of one export. A tracker is fetched once, and not in each worker.
     sources = (
         [read_log(file, reading) if is_address(file) else file for file in files]
@@ -323,12 +328,13 @@ def backtest(
             sources, cutoffs=cutoffs, scheduler=scheduler, reading=reading, seed=seed, progress=progress, **settings
         )
     if table:
-        write_csv(table, result.forecasts)
+        write_csv(table, result.releases if result.track_record else result.forecasts)
 
     tables = {
         "scores": result.scores.to_dict("records"),
         "forecasts": result.forecasts.to_dict("records"),
         "reviews": [review._asdict() for reviews in result.replays for review in reviews],
+        "releases": [row.record() for row in result.track_record.rows] if result.track_record else [],
     }
     rest = {name: getattr(result, name) for name in ("warnings", "errors", "seed")}
-    emit({"verdict": result.verdict, **tables, **rest}, json, terminal.show_backtest)
+    emit({"verdict": result.verdict, **tables, **rest}, json, show_backtest)

@@ -86,6 +86,11 @@ GROUPS: dict[str, dict[str, Any]] = {
             list[str], "--history", "An earlier release to learn from. Repeat it, oldest first.", "FILE"
         ),
     },
+    "record": {
+        "track_record": _option(
+            int, "--track-record", "Say how right the forecast was for the last so many releases.", "N"
+        ),
+    },
     "repair": {
         "crews": _option(str, "--crews", "How many work on repairs at once: a number, or unlimited [default]."),
         "detections": _option(
@@ -131,6 +136,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         "mission": _option(str, "--mission", "The time after the release to which --max-failures applies.", "DURATION"),
         "max_intensity": _option(float, "--max-intensity", "Release with at most so many failures per unit of time."),
         "max_open": _option(int, "--max-open", "Release with at most so many bugs open."),
+        "max_age": _option(str, "--max-age", "No bug may be open for longer than this, such as 14d.", "DURATION"),
         "probability": _option(float, "--probability", "How sure to be of all the criteria at once [default: 0.9]."),
         "test_cost": _option(float, "--test-cost", "The cost of one unit of test time."),
         "fix_cost": _option(float, "--fix-cost", "The cost of a failure found in test [default: 0]."),

@@ -45,7 +45,7 @@ def _show(summary: dict[str, list["Project"]]) -> None:
     from bayes_srm.report import screen, terminal
 
     def colour(state: str) -> str:
-        return screen.COLOURS.get(words.STATES[state.removesuffix(" *")], "")
+        return screen.STYLES.get(words.ROW_CLASSES[state.removesuffix(" *")], "")
 
     projects = summary["projects"]
     terminal.say(words.headline(projects), "", style="bold")

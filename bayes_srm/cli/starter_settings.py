@@ -11,6 +11,7 @@ import numpy as np
 from bayes_srm.cells.words import is_undecided, listed_values, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Disposition
 from bayes_srm.domain.log import FailureLog, own_release
+from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.domain.priorities import is_level, most_severe, severity_rank
 from bayes_srm.domain.releases import TARGETED_AT, InRelease, version_columns
 from bayes_srm.domain.spelling import numbers_in
@@ -47,6 +48,7 @@ def starter_settings(log: FailureLog, files: list[str], reading: dict[str, Any])
             *_planned(judged),
         ],
         priority,
+        [] if release or log.releases or "release" in reading else _limit_on_age(log),
     ]
     return "\n\n".join("\n".join(block) for block in blocks if block and block != ["[read]"]) + "\n", warnings
 
@@ -185,26 +187,54 @@ def _planned(log: FailureLog) -> Iterator[str]:
     yield f"# planned = {example}  # your release {'date' if today else 'time, from now'}, to learn its probability"
 
 
-def _top_priority(log: FailureLog) -> tuple[list[str], list[str]]:
-    """The lines of a limit on the most urgent bugs, and a warning if the user must say which those are."""
+def _priorities(log: FailureLog) -> tuple[list[int], list[str]]:
+    """Find the columns that hold the priority, and its values from the most severe."""
     bugs = log.bugs
     if bugs is None or bugs.closed is None:
         return [], []
     labels = [i for i, key in enumerate(bugs.table.keys) if key in ("labels", "labelsname", "tags")]
     for columns in filter(None, (describing_columns(bugs.table, "priority"), labels)):
         found = [value for value in _counts(bugs, columns, bugs.is_bug) if columns is not labels or is_level(value)]
-        if not found:
-            continue
-        levels = sorted(found, key=lambda value: (severity_rank(value), value))
-        header = bugs.table.headers[columns[0]]
-        listing = _comment(f"Values of {header}: {_listing(levels, _counts(bugs, columns, bugs.own & bugs.is_open))}.")
-        top = most_severe(levels)
-        condition = f"{header}={','.join(top or ['VALUE'])}"
-        name = f"{top[0] if top else 'Urgent'} bugs"
-        limit = ["[[criteria.groups]]", f"name = {_value(name)}", f"where = {_value([condition])}", "max_open = 0"]
-        if top:
-            return [listing, *limit], []
-        choice = "Put the most urgent in place of VALUE, and remove the # from the four lines of that limit."
-        unknown = f"The order of {some_of(levels, 30)} in {quoted(header)} is not known, so none is limited yet."
-        return [listing, _comment(f"{unknown} {choice}"), *map(_comment, limit)], [f"{unknown} {choice}"]
+        if found:
+            return columns, sorted(found, key=lambda value: (severity_rank(value), value))
     return [], []
+
+
+def _top_priority(log: FailureLog) -> tuple[list[str], list[str]]:
+    """The lines of a limit on the most urgent bugs, and a warning if the user must say which those are."""
+    bugs = log.bugs
+    columns, levels = _priorities(log)
+    if bugs is None or not levels:
+        return [], []
+    header = bugs.table.headers[columns[0]]
+    listing = _comment(f"Values of {header}: {_listing(levels, _counts(bugs, columns, bugs.own & bugs.is_open))}.")
+    top = most_severe(levels)
+    condition = f"{header}={','.join(top or ['VALUE'])}"
+    name = f"{top[0] if top else 'Urgent'} bugs"
+    limit = ["[[criteria.groups]]", f"name = {_value(name)}", f"where = {_value([condition])}", "max_open = 0"]
+    if top:
+        return [listing, *limit], []
+    choice = "Put the most urgent in place of VALUE, and remove the # from the four lines of that limit."
+    unknown = f"The order of {some_of(levels, 30)} in {quoted(header)} is not known, so none is limited yet."
+    return [listing, _comment(f"{unknown} {choice}"), *map(_comment, limit)], [f"{unknown} {choice}"]
+
+
+def _limit_on_age(log: FailureLog) -> list[str]:
+    """Suggest a limit for a team without releases: on its two highest priorities, or else on all its bugs."""
+    bugs = log.bugs
+    if bugs is None or bugs.closed is None or log.origin is None:
+        return []
+    columns, levels = _priorities(log)
+    top = most_severe(levels) if levels else None
+    urgent = list(dict.fromkeys([*top, *levels[: 2 if levels[2:] else 1]])) if top else []
+    where = [f"{bugs.table.headers[columns[0]]}={','.join(urgent)}"] if urgent else []
+    is_counted = bugs.own & (bugs.match(map(Condition.parse, where)) == Match.YES)
+    days_open = (np.fmin(bugs.closed, log.end) - bugs.opened)[is_counted][-LATEST_BUGS:]
+    days = 7 * max(int(np.ceil(np.quantile(days_open, 0.9) / 7)), 1) if days_open.size else 14
+    chosen = [f"where = {_value(where)}"] if where else ['name = "All bugs"']
+    limit = ["[[criteria.groups]]", *chosen, f'max_age = "{days}d"']
+    return [
+        _comment("This tracker shows no releases. If you ship continuously, limit how long a bug may stay open:"),
+        _comment(f"remove the # from the next three lines. Nine in ten of the latest such bugs kept to {days} days."),
+        *map(_comment, limit),
+    ]

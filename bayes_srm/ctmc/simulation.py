@@ -49,6 +49,7 @@ class Tallies(NamedTuple):
     moved_in: Array
     fixed: Array
     deferred: Array
+    oldest: Array  # the age of the oldest open bug, or 0
     closed_by: Array  # by draw and each of today's bugs: the first of the times by which it has left, or their number
 
 
@@ -170,8 +171,11 @@ def _draw_exits(keys: Array, lives: Lives, risks: CompetingRisks) -> None:
 
 
 @kernel
-def _count(lives: Lives, times: Array, counted: Counted, out: Tallies) -> None:
-    """Add each arrival and each exit to the first of its draw's `times` that it comes by."""
+def _count(lives: Lives, ages: Array, times: Array, counted: Counted, out: Tallies) -> None:
+    """Add each arrival and each exit to the first of its draw's `times` that it comes by.
+
+    At each exit's place, `oldest` gets the greatest age now of the bugs that leave then. It is negative for a new one.
+    """
     for draw in range(len(times)):
         for place in range(lives.bounds[draw], lives.bounds[draw + 1]):
             bug = place - lives.bounds[draw]
@@ -180,6 +184,7 @@ def _count(lives: Lives, times: Array, counted: Counted, out: Tallies) -> None:
             is_todays = bug < out.closed_by.shape[1]
             if is_todays:
                 out.closed_by[draw, bug] = left
+            age = ages[bug] if is_todays else -lives.reported[place]
             entries = out.moved_in if lives.is_moved_in[place] else out.new
             exits = out.deferred if lives.is_deferred[place] else out.fixed
             for entry in range(counted.bounds[lives.like[place]], counted.bounds[lives.like[place] + 1]):
@@ -188,6 +193,7 @@ def _count(lives: Lives, times: Array, counted: Counted, out: Tallies) -> None:
                 out.open[draw, column, left] -= 1
                 entries[draw, column, came] += not is_todays
                 exits[draw, column, left] += 1
+                out.oldest[draw, column, left] = max(out.oldest[draw, column, left], age)
 
 
 def simulate_queue(
@@ -197,11 +203,12 @@ def simulate_queue(
     times: Array,
     counted: Counted | None = None,
     templates: Array | None = None,
+    ages: Array | None = None,
 ) -> Tallies:
     """Count the bugs by each of the ascending `times`, of which each draw may have its own row.
 
     With crews, a draw's arrivals must ascend. `templates` gives the row of `counted` for each arrival. Without
-    `counted`, one column counts every bug.
+    `counted`, one column counts every bug. `ages` are those of today's bugs, where the scenario's count from later.
     """
     lives = _lives(scenario, arrivals, counted is not None, templates)
     if scenario.risks:
@@ -213,8 +220,12 @@ def simulate_queue(
     times = np.array(np.broadcast_to(times, (draws, np.shape(times)[-1])), float, order="C")
     changes = np.zeros((5, draws, counted.width, times.shape[1] + 1), np.int32)
     closed_by = np.zeros((draws, scenario.ages.size), np.int16)
-    _count(lives, times, counted, Tallies._make([*changes, closed_by]))
-    return Tallies._make([*changes[..., :-1].cumsum(-1, np.int32), closed_by])
+    by_exit = np.full(changes.shape[1:], -np.inf, np.float32)
+    ages = np.array(scenario.ages if ages is None else ages, float)
+    _count(lives, ages, times, counted, Tallies._make([*changes, by_exit, closed_by]))
+    of_those_that_stay = np.maximum.accumulate(by_exit[..., :0:-1], axis=-1)[..., ::-1]
+    oldest = np.maximum(of_those_that_stay + times[:, None].astype(np.float32), 0)
+    return Tallies._make([*changes[..., :-1].cumsum(-1, np.int32), oldest, closed_by])
 
 
 def _lives(scenario: Scenario, arrivals: Arrivals, has_ids: bool, templates: Array | None) -> Lives:

@@ -109,6 +109,11 @@ class Bugs(WithoutCaches):
         """A `Match`: whether the filters choose the row."""
         return all_of(self.filters.values(), self.size)
 
+    @cached_property
+    def meets_where(self) -> np.ndarray:
+        """A `Match`: whether the filters other than the release choose the row."""
+        return all_of((match for each, match in self.filters.items() if not isinstance(each, InRelease)), self.size)
+
     @property
     def release(self) -> InRelease | None:
         return next((each for each in self.filters if isinstance(each, InRelease)), None)

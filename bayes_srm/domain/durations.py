@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -118,3 +118,8 @@ def positive_duration(written: float | str, unit: str, option: str) -> float:
     if (length := parse_duration(written, unit, option)) <= 0:
         raise InputError(f"{option} must be above zero.")
     return length
+
+
+def end_of(day: date) -> datetime:
+    """Give the last second of a day, at which `end` stops."""
+    return datetime(day.year, day.month, day.day, 23, 59, 59)

@@ -13,7 +13,7 @@ import numpy as np
 from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import is_undecided, listed_values, plain, quoted
 from bayes_srm.domain.matching import Condition, Match
-from bayes_srm.domain.spelling import canonical, version_in
+from bayes_srm.domain.spelling import canonical, numbers_in, version_in
 from bayes_srm.errors import InputError
 
 # Patterns of `header_key`.
@@ -27,6 +27,16 @@ MOST_RELEASES = 12  # that are pooled, or that teach an endgame. Chosen by hand,
 def version_columns(table: Table, *kinds: re.Pattern[str]) -> list[int]:
     patterns = kinds or (TARGETED_AT, FOUND_IN)
     return [column for pattern in patterns for column, key in enumerate(table.keys) if pattern.fullmatch(key)]
+
+
+def is_patch(name: str) -> bool:
+    return any(numbers_in(name)[2:])
+
+
+def is_feature_release(name: str) -> bool:
+    """Say whether a name is like 3.1 or 3.1.0, and not that of a patch, a service release or a candidate."""
+    version = version_in(name)
+    return not is_patch(name) and not (version and re.match(f"s[rp]|{_PRERELEASE.pattern}", version.suffix))
 
 
 class Plan(NamedTuple):

@@ -5,18 +5,21 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike as OsPath
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_srm.assessment.assess import assess
+from bayes_srm.assessment.past_releases import header_of_releases
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.assessment.scored_replays import Score, TrackRecord
+from bayes_srm.assessment.track_record import check_release_count, replay_releases
 from bayes_srm.domain.durations import positive_duration
-from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.log import FailureLog, iso_day
 from bayes_srm.errors import InputError
 from bayes_srm.evaluation.baselines import recent_rate, recent_trend
-from bayes_srm.evaluation.executors import executor_for
+from bayes_srm.evaluation.folders import projects_in
 from bayes_srm.evaluation.replay import Review, replay, replayed_criteria, told
 from bayes_srm.evaluation.scoring import grade, scores
 from bayes_srm.fitting.averaging import Progress
@@ -25,7 +28,8 @@ from bayes_srm.io.reading import read
 from bayes_srm.io.tables.sources import Source
 from bayes_srm.models.repair.crews import parse_crews
 from bayes_srm.release.criteria import Criteria
-from bayes_srm.utils.display import Shown, View
+from bayes_srm.utils.display import Shown, View, number
+from bayes_srm.utils.jobs import Failed, Workers, run_jobs
 from bayes_srm.utils.randomness import chosen_seed
 
 HORIZONS = ("10%", "20%")
@@ -36,8 +40,7 @@ BASELINES = {
     "open_bugs": ("open bugs", "recent-trend", "the recent trend goes on"),
 }
 Rows = list[dict[str, object]]
-Result = TypeVar("Result")
-Job = tuple[str, Callable[[], Result]]
+Job = tuple[str, Callable[[], Rows | list[Review]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +50,12 @@ class Backtest(Shown):
     warnings: list[str]  # from reading
     seed: int
     replays: list[list[Review]]  # one for each file, where there are criteria
+    track_record: TrackRecord | None = None  # with `by_release`, in place of the forecasts and the replays
+
+    @property
+    def releases(self) -> pd.DataFrame:
+        """A row for each release and each number of weeks before it shipped."""
+        return pd.json_normalize([row.record() for row in self.track_record.rows] if self.track_record else [], sep="_")
 
     @property
     def reviews(self) -> pd.DataFrame:
@@ -54,11 +63,15 @@ class Backtest(Shown):
 
     @property
     def scores(self) -> pd.DataFrame:
+        if self.track_record:
+            return _scores_by_release(self.track_record)
         table = scores(self.forecasts, ["quantity", "horizon", "forecaster"])
         return table.iloc[np.argsort(table.groupby(["quantity", "horizon"], sort=False).ngroup(), kind="stable")]
 
     @property
     def verdict(self) -> str:
+        if self.track_record:
+            return self.track_record.sentence
         overall = scores(self.forecasts, ["quantity", "forecaster"]).set_index(["quantity", "forecaster"])
         sentences = []
         for quantity in self.forecasts["quantity"].unique():
@@ -68,7 +81,7 @@ class Backtest(Shown):
             error = f"{ours.log_crps / plain.log_crps:.2f} times that" if plain.log_crps else "above that"
             sentences.append(
                 f"For {subject}, the 90% intervals held {ours.coverage_90 * ours.forecasts:.0f} "
-                f'of {ours.forecasts:.0f} times{lean}, and the error (log-CRPS) was {error} of "{baseline}".'
+                f'of {ours.forecasts:.0f} times{lean}, and the error was {error} of "{baseline}".'
             )
             if ours.log_crps >= 0.995 * plain.log_crps:
                 sentences.append("On these data bayes-srm did no better than that spreadsheet's rule.")
@@ -79,7 +92,17 @@ class Backtest(Shown):
         return " ".join(sentences)
 
     def _view(self) -> View:
-        return View(self.verdict, self.scores.set_index(["quantity", "horizon", "forecaster"]), self.errors)
+        index = ["file", "weeks_before"] if self.track_record else ["quantity", "horizon", "forecaster"]
+        return View(self.verdict, self.scores.set_index(index), self.errors)
+
+
+def _scores_by_release(record: TrackRecord) -> pd.DataFrame:
+    """Score each number of weeks before shipping, all together, and each of several files. None stands for all."""
+    files = list(dict.fromkeys(row.file for row in record.rows))
+    scored: list[tuple[str | None, int | None, Score]] = [(None, *each) for each in record.scores.items()]
+    scored.append((None, None, Score.of(record.rows)))
+    scored += [(file, None, Score.of([x for x in record.rows if x.file == file])) for file in files if files[1:]]
+    return pd.DataFrame([{"file": x[0], "weeks_before": x[1], **x[2]._asdict()} for x in scored], dtype=object)
 
 
 def backtest(
@@ -87,6 +110,7 @@ def backtest(
     *,
     horizons: Sequence[float | str] = HORIZONS,
     cutoffs: int = 5,
+    by_release: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
     criteria: Criteria | Mapping[str, Any] | None = None,
@@ -100,11 +124,14 @@ def backtest(
     Parameters
     ----------
     sources : log, path, or a sequence of them
-        Paths are read with the options `reading`.
+        Paths are read with the options `reading`. A folder stands for the projects in it: each is a file, or a folder
+        with the files bugs.csv, releases.csv and perhaps changes.csv.
     horizons : sequence
         Durations, or shares of each log's observed period such as "20%".
     cutoffs : int
         They are spread evenly from 40% of the observed period to the last that leaves room for the longest horizon.
+    by_release : int, optional
+        In place of the cut-offs, replay so many of the last shipped releases, at 8, 4 and 1 weeks before each shipped.
     executor : concurrent.futures.Executor, optional
         Where the refits run; by default, local processes for several logs.
     scheduler : str, optional
@@ -123,7 +150,7 @@ def backtest(
     Returns
     -------
     Backtest
-        With `forecasts`, `scores`, `reviews`, `verdict` and `errors`.
+        With `forecasts`, `scores`, `reviews`, `verdict` and `errors`. With `by_release` it has `releases`.
 
     Examples
     --------
@@ -134,41 +161,91 @@ def backtest(
     if not 1 <= cutoffs <= MAX_CUTOFFS:
         raise InputError(f"`cutoffs` {cutoffs}: ask for between 1 and {MAX_CUTOFFS}.")
     parse_crews(settings.get("crews"))
-    sources = [sources] if isinstance(sources, str | OsPath | FailureLog | pd.DataFrame) else list(sources)
-    seed, errors, warnings, wanted = chosen_seed(seed), list[str](), [], Criteria.of(criteria)
-    cuts: list[Job[Rows]] = []
-    gates: list[Job[list[Review]]] = []
+    if by_release is not None:
+        check_release_count(by_release, "by_release")
+    listed = [sources] if isinstance(sources, str | OsPath | FailureLog | pd.DataFrame) else list(sources)
+    errors: list[str] = []
+    logs = _read_all(listed, reading or {}, errors, progress)
+    workers = Workers(executor, scheduler)
+    if by_release is not None:
+        settings |= {"criteria": criteria, "seed": seed}
+        return _by_release(logs, by_release, settings, workers, errors, progress)
+
+    seed = chosen_seed(seed)
     settings |= {"seed": seed}
-    for source in sources:
+    jobs: list[Job] = []
+    for log in logs:
         try:
-            log = source if isinstance(source, FailureLog) else read(source, **(reading or {}))
-            warnings += [f"{log.source}: {warning}" for warning in log.warnings]
-            lengths = {str(horizon): _length(horizon, log) for horizon in horizons}
-            for cut in _cutoffs(log, cutoffs, max(lengths.values())):
-                cuts.append((f"{log.source}, cut at {cut:g}", partial(forecast_at, log, cut, lengths, settings)))
-            if wanted.has_limits:
-                start = _on_record(log, FIRST_CUTOFF * log.end)
-                job = partial(replay, log, replayed_criteria(log, wanted, start), start, settings)
-                gates.append((f"{log.source}, the gate's replay", job))
+            jobs += _jobs(log, horizons, cutoffs, Criteria.of(criteria), settings)
         except InputError as error:
             errors.append(str(error))
-    with executor_for(executor, scheduler, len(sources)) as pool:
-        rows = [row for found in _results(cuts, pool, errors, progress) for row in found]
-        replays = _results(gates, pool, errors, progress)
+    results = _results(jobs, workers, len(logs) > 1, errors, progress)
+    rows = [row for result in results for row in result if isinstance(row, dict)]
     if not rows:
         raise InputError("\n".join(errors[:5]) or "Give at least one file to backtest.")
+    replays = [result for result in results if result and isinstance(result[0], Review)]
+    warnings = [f"{log.source}: {warning}" for log in logs for warning in log.warnings]
     return Backtest(pd.DataFrame(rows), errors, warnings, seed, replays)
 
 
-def _results(jobs: list[Job[Result]], pool: Executor | None, errors: list[str], progress: Progress) -> list[Result]:
-    results, waits = [], [pool.submit(job).result if pool else job for _, job in jobs]
-    for number, ((name, _), wait) in enumerate(zip(jobs, waits, strict=True), 1):
-        progress(f"Refitting {number} of {len(jobs)}: {name}")
+def _read_all(
+    sources: list[Source | FailureLog], reading: Mapping[str, Any], errors: list[str], progress: Progress
+) -> list[FailureLog]:
+    logs = []
+    for source, side_files in (project for each in sources for project in projects_in(each)):
         try:
-            results.append(wait())
-        except Exception as error:  # one failure, even of a worker, must not lose the others' results
-            errors.append(f"{name}: {error}")
-    return results
+            logs.append(source if isinstance(source, FailureLog) else read(source, **{**side_files, **reading}))
+            progress(f"Read {logs[-1].source}")
+        except InputError as error:
+            errors.append(str(error))
+    return logs
+
+
+def _by_release(
+    logs: list[FailureLog],
+    count: int,
+    settings: dict[str, Any],
+    workers: Workers,
+    errors: list[str],
+    progress: Progress,
+) -> Backtest:
+    usable = []
+    for log in logs:
+        try:
+            header_of_releases(log)
+            usable.append(log)
+        except InputError as error:
+            errors.append(str(error))
+    record = replay_releases(assess, usable, count, settings, progress, workers)
+    if not record.rows:
+        raise InputError("\n".join([*errors, *record.warnings][:5]) or "Give at least one tracker to backtest.")
+    return Backtest(pd.DataFrame(), errors, record.warnings, record.seed, [], record)
+
+
+def _jobs(
+    log: FailureLog, horizons: Sequence[float | str], cutoffs: int, criteria: Criteria, settings: dict[str, Any]
+) -> list[Job]:
+    lengths = {str(horizon): _length(horizon, log) for horizon in horizons}
+    jobs: list[Job] = []
+    for cut in _cutoffs(log, cutoffs, max(lengths.values())):
+        when = iso_day(log, cut) or f"{number(cut, 4)} {log.unit}"
+        jobs.append((f"{log.source}, as of {when}", partial(forecast_at, log, cut, lengths, settings)))
+    if criteria.has_limits:
+        start = _on_record(log, FIRST_CUTOFF * log.end)
+        reviewed = replayed_criteria(log, criteria, start)
+        jobs.append((f"{log.source}, the gate's replay", partial(replay, log, reviewed, start, settings)))
+    return jobs
+
+
+def _results(jobs: list[Job], workers: Workers, in_parallel: bool, errors: list[str], progress: Progress) -> list[Any]:
+    """Run the jobs, and give the results in their order."""
+    outcomes = {}
+    for place, outcome in run_jobs(((place, job) for place, (_, job) in enumerate(jobs)), workers, in_parallel):
+        outcomes[place] = outcome
+        progress(f"Refitted {len(outcomes)} of {len(jobs)}: {jobs[place][0]}")
+    in_order = [(name, outcomes[place]) for place, (name, _) in enumerate(jobs)]
+    errors += [f"{name}: {outcome.message}" for name, outcome in in_order if isinstance(outcome, Failed)]
+    return [outcome for _, outcome in in_order if not isinstance(outcome, Failed)]
 
 
 def _length(horizon: float | str, log: FailureLog) -> float:
@@ -220,6 +297,7 @@ def forecast_at(log: FailureLog, cut: float, lengths: dict[str, float], settings
             }
             outcomes.append(("open_bugs", then.open_at(until), forecasts))
         place: dict[str, object] = {"file": log.source, "cutoff": cut, "horizon": label, "length": until - cut}
+        place["date"] = iso_day(log, cut)
         for quantity, observed, forecasts in outcomes:
             for name, draws in forecasts.items():
                 graded = grade(draws, int(observed)) | {"converged": result.trustworthy}

@@ -1,21 +1,10 @@
-"""Scores of probabilistic forecasts of a count: coverage, bias and the continuous ranked probability score (CRPS).
-
-For draws X and X' and the outcome y, CRPS = E|X - y| - E|X - X'| / 2. It is also taken of log(1 + count).
-
-Gneiting, T. and Raftery, A. E. (2007). Strictly proper scoring rules, prediction, and estimation. JASA 102, 359-378.
-"""
+"""Scores of probabilistic forecasts of a count: coverage, bias, and the CRPS of the count and of log(1 + count)."""
 
 import numpy as np
 import pandas as pd
 
+from bayes_srm.utils.crps import crps
 from bayes_srm.utils.intervals import band
-
-
-def crps(draws: np.ndarray, observed: float) -> float:
-    """The continuous ranked probability score: for a point forecast, its absolute error."""
-    ordered = np.sort(draws).astype(float)
-    spread = (2 * np.arange(1, ordered.size + 1) - ordered.size - 1) @ ordered / ordered.size**2
-    return float(np.abs(ordered - observed).mean() - spread)
 
 
 def grade(draws: np.ndarray, observed: float) -> dict[str, float]:

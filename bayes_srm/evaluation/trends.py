@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time, timedelta
+from datetime import timedelta
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,16 +13,16 @@ from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import criteria_earlier, end_on_clock_of
 from bayes_srm.assessment.question import review_interval, tested_range
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.domain.durations import has_whole_days
+from bayes_srm.domain.durations import end_of, has_whole_days
 from bayes_srm.domain.log import FailureLog, iso_day
-from bayes_srm.errors import InferenceError, InputError
+from bayes_srm.errors import InputError
 from bayes_srm.evaluation.direction import Direction, direction_of
-from bayes_srm.evaluation.executors import executor_for
 from bayes_srm.evaluation.saved_results import Saved, opened
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.files import PathLike
+from bayes_srm.utils.jobs import Failed, Workers, run_jobs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,11 +32,10 @@ MOST_WEEKS = 104
 LEAST_CHANGE = 0.05
 LEAST_REVIEWS = 1.5
 OUT_OF_SIGHT = 0.1  # a probability that stays below this cannot show a direction
-A_SECOND = timedelta(seconds=1)
 # What these ask of the future, or say of today, did not hold at an earlier time.
 OF_TODAY = frozenset(
     ["horizon", "planned_effort", "what_if", "open_bugs", "repair_time", "faults", "plan", "admit", "fix_dates"]
-)
+) | {"track_record"}
 
 
 class Week(NamedTuple):
@@ -173,9 +172,7 @@ def asked_for(written: Any) -> Asked | None:
     return Asked(weeks, opened([each for each in listed if str(each) not in numbers])) if listed else None
 
 
-def trend_of(
-    today: Assessment, asked: Asked, settings: Mapping[str, Any], progress: Progress, in_parallel: bool = True
-) -> Trend:
+def trend_of(today: Assessment, asked: Asked, settings: Mapping[str, Any], progress: Progress) -> Trend:
     """Work out the trend up to `today`. `settings` are the arguments with which `assess` gave it."""
     _check_criteria(today)
     rows, warnings = _saved_weeks(today, asked.saved, progress)
@@ -183,14 +180,12 @@ def trend_of(
         earlier, more = _logs_to_replay(today, asked.weeks, rows)
         warnings += more
         jobs = [_replay_job(today, then, settings) for then in earlier]
-        with executor_for(None, None, len(jobs) if in_parallel else 1) as pool:
-            waits = [pool.submit(job).result if pool else job for job in jobs]
-            for back, wait in enumerate(waits, 1):
-                progress(f"Replaying week {back} of {len(jobs)}")
-                try:
-                    rows.append(wait())
-                except (InputError, InferenceError) as error:
-                    warnings.append(f"The trend lacks a week. {error}")
+        for count, (_, week) in enumerate(run_jobs(enumerate(jobs), Workers(), len(jobs) > 1), 1):
+            progress(f"Replayed week {count} of {len(jobs)}")
+            if isinstance(week, Failed):
+                warnings.append(f"The trend lacks a week. {week.message}")
+            else:
+                rows.append(week)
     elif not rows:
         warnings.append("No saved result of this release is older than today's, so there is no trend yet.")
     rows.sort(key=lambda week: week.time)
@@ -201,8 +196,7 @@ def _cuts(log: FailureLog, weeks: int) -> np.ndarray:
     """Give the time at which each earlier week ends. On a calendar it ends with a day, as it would with `end`."""
     if not has_whole_days(log) or log.counts is not None:
         return log.end - review_interval(log) * np.arange(1, weeks + 1)
-    tonight = datetime.combine(log.today, time()) + timedelta(days=1) - A_SECOND
-    return np.array([log.time_of(tonight - timedelta(weeks=back)) for back in range(1, weeks + 1)])
+    return np.array([log.time_of(end_of(log.today - timedelta(weeks=back))) for back in range(1, weeks + 1)])
 
 
 def _logs_to_replay(
@@ -280,9 +274,7 @@ def _week(result: Assessment, elapsed: float) -> Week:
         likely_time=likely - elapsed,
         likely_date=iso_day(log, log.end + likely),
         converged=result.trustworthy,
-        excess=sum(
-            max(count.known - result.criteria.limits[name].bound, 0) for name, count in result.open_counts.items()
-        ),
+        excess=sum(result.criteria.limits[name].excess(log, count) for name, count in result.open_counts.items()),
         ready_time=ready - elapsed,
         ready_date=iso_day(log, log.end + ready),
     )

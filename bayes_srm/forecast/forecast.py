@@ -19,6 +19,7 @@ from bayes_srm.ctmc.solvers import QueueSolver, choose_solver
 from bayes_srm.ctmc.transient import MAX_VALUES, QUANTITIES, TransientDistribution
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
+from bayes_srm.forecast.after_release import AfterReleasePaths
 from bayes_srm.forecast.checks import PredictiveCheck, predictive_checks
 from bayes_srm.forecast.endgame import EndgamePaths
 from bayes_srm.forecast.failures import FailurePaths
@@ -77,6 +78,7 @@ class Forecast(WithoutCaches):
     fix_times: Array | None = None  # for each of today's open bugs, when its fix is known to land, or NaN
     all_but: int = 0  # the backlog counts as cleared when so few of today's bugs are left
     most_draws: int = PATHS  # that the chain solves
+    after_release: AfterReleasePaths | None = None  # in place of the failures in use, where those go to other versions
 
     def __repr__(self) -> str:
         if self.exits is None:
@@ -141,6 +143,8 @@ class Forecast(WithoutCaches):
         return first
 
     def intensity_in_use(self, releases: Array) -> Array:
+        if self.after_release:
+            return _at_each(releases, self.after_release.rates()[:, 0])
         return self.as_usual.failures.intensity(self.testing.by(releases)) * self.past_effort
 
     def _around_use(self, releases: Array, use: float) -> Array:
@@ -153,21 +157,30 @@ class Forecast(WithoutCaches):
         return np.concatenate([tested, tested + use * self.past_effort], axis=-1)
 
     def before_and_after(
-        self, releases: Array, use: float, expected: bool = False, among: Members | None = None
+        self, releases: Array, use: float, expected: bool = False, scope: object = None
     ) -> tuple[Array, Array]:
-        """Count the failures in test until each release, and in so much `use` after it."""
+        """Count the failures of a scope in test until each release, and in so much `use` after it."""
         paths = self.as_usual.failures
-        totals = (paths.expected_by if expected else paths.by)(self._around_use(releases, use))
-        before, in_all = np.hsplit(self._among(totals, among), 2)
+        by = paths.expected_by if expected else paths.by
+        if self.after_release:
+            after = (self.after_release.expected if expected else self.after_release.count)(use, scope)
+            return self._among(by(self.testing.by(releases)), self.members(scope)), _at_each(releases, after)
+        before, in_all = np.hsplit(self._among(by(self._around_use(releases, use)), self.members(scope)), 2)
         return before, in_all - before
 
-    def at_most_in_use(self, releases: Array, use: float, bound: int) -> Array:
-        """Give the probability of at most `bound` failures in that `use`, given each path's means, in a Cox process."""
+    def at_most_in_use(self, releases: Array, use: float, bound: int) -> Array | None:
+        """Give the probability of at most `bound` failures in that `use`, if it is Poisson given each path's mean."""
+        if self.after_release:
+            return _at_each(releases, pdtr(bound, self.after_release.expected(use)))
+        if not self.failures.is_poisson_over(use * self.past_effort):
+            return None
         before, in_all = np.hsplit(self.as_usual.failures.latent_by(self._around_use(releases, use)), 2)
         return pdtr(bound, (in_all - before).clip(0))
 
     def reliability(self, release: float, use: float) -> float:
         """Give the probability of no failure in so much `use` after the release."""
+        if self.after_release:
+            return float(np.exp(-self.after_release.expected(use)).mean())
         tested = np.atleast_2d(self.testing.by(release))
         return probability_of_no_failure(self.as_usual.failures, tested, use * self.past_effort)
 
@@ -178,7 +191,7 @@ class Forecast(WithoutCaches):
     @property
     def has_independent_increments(self) -> bool:
         """Whether, given a draw, the bugs open at a time say nothing of the failures after it."""
-        return self.detections is not None or self.failures.is_cox_process
+        return bool(self.detections or self.after_release or self.failures.is_cox_process)
 
     # The backlog
 
@@ -189,7 +202,9 @@ class Forecast(WithoutCaches):
         moved_in = self.exits.moved_in if isinstance(self.exits, EndgamePaths) else None
         new, testing = (self.detections, TestingTime()) if self.detections else (self.failures, self.testing)
         inflow = Inflow(new, testing, moved_in, self.groups, freeze, self.admitted)
-        return Queue(inflow, self.exits, self.what_if, self.fix_times)
+        bugs = self.log.bugs if isinstance(self.exits, EndgamePaths) else None
+        ages = None if bugs is None else self.log.end - bugs.opened[self.exits.open_bugs]
+        return Queue(inflow, self.exits, self.what_if, self.fix_times, ages)
 
     @property
     def open_now(self) -> int:
@@ -207,7 +222,7 @@ class Forecast(WithoutCaches):
     @cached_property
     def paths(self) -> Tallies:
         """The counts of all bugs, with a row for each path that is followed and a column for each of `times`."""
-        *counts, closed_by = self.queue.follow(self.times)
+        *counts, closed_by = self.queue.follow(self.times, ages=True)
         tallies = Tallies._make([*(each[:, 0] for each in counts), closed_by])
         check_size(np.median(tallies.open[:, -1] + tallies.fixed[:, -1]))
         return tallies
@@ -337,6 +352,11 @@ class Forecast(WithoutCaches):
         times, probabilities = self.clearing
         cleared = np.maximum.accumulate(probabilities.mean(0))
         return Interval(*np.interp(quantile_levels(), cleared, times, right=np.inf).tolist())
+
+
+def _at_each(releases: Array, by_path: Array) -> Array:
+    """Give a column for each time of release, where that time makes no difference."""
+    return by_path[:, None].repeat(np.shape(releases)[-1], axis=1)
 
 
 def _values_of_a_draw(scenario: Scenario, times: Array) -> int:

@@ -26,6 +26,7 @@ BUGS_AT_ONCE = 100_000
 COUNTS_AT_ONCE = 200_000
 CLOSING_DRAWS = 1000
 MOST_DAILY_STEPS = 60
+FLOWS = ("new", "moved_in", "fixed", "deferred")
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,25 +37,34 @@ class Queue:
     exits: Exits
     what_if: WhatIf = WhatIf()
     fix_times: Array | None = None  # for each of today's open bugs, when its fix is known to land, or NaN
+    ages: Array | None = None  # of those bugs since they were filed, where the exits count from their coming
 
     def follow(
-        self, times: Array, selections: Sequence[Members | None] = (None,), most_draws: int = PATHS, flows: bool = True
+        self,
+        times: Array,
+        selections: Sequence[Members | None] = (None,),
+        most_draws: int = PATHS,
+        flows: bool = True,
+        ages: bool = False,
     ) -> Tallies:
         """Count some selections of the bugs, of which None is all, at ascending times. Each path may have its own.
 
-        Where there are many bugs, only the first paths are followed. Without `flows`, only the open bugs are kept.
+        Where there are many bugs, only the first paths are followed. The `flows` and the greatest `ages` are kept
+        only if they are wanted.
         """
         groups, counted = self.inflow.groups, None
         if groups is not None and self.exits.open_bugs is not None:
             counted = Counted.of(np.column_stack([groups.kinds_counted(each) for each in selections]))
-        return self._simulate(times, counted, len(selections), most_draws, flows)
+        return self._simulate(times, counted, len(selections), most_draws, flows, ages)
 
     def open_in_each_group(self, codes: Array, time: float) -> Array:
         """Count the bugs open then, with a column for each group. `codes` has the groups by id."""
         counted = Counted(np.arange(3 * codes.size + 1), np.tile(codes.clip(0), 3), int(codes.max()) + 1)
-        return self._simulate(np.array([time]), counted, counted.width, PATHS, False).open[..., 0]
+        return self._simulate(np.array([time]), counted, counted.width, PATHS, False, False).open[..., 0]
 
-    def _simulate(self, times: Array, counted: Counted | None, width: int, most_draws: int, flows: bool) -> Tallies:
+    def _simulate(
+        self, times: Array, counted: Counted | None, width: int, most_draws: int, flows: bool, ages: bool
+    ) -> Tallies:
         until = float(times.max())
         coming = self.inflow.by(until)[:, 0]
         bugs = self.exits.ages.size + np.minimum(coming, MAX_ARRIVALS).mean() + 1
@@ -71,14 +81,15 @@ class Queue:
             arrivals, kinds = self.inflow.arrivals(rows, until, with_kinds=counted is not None)
             scenario = self._scenario(edges, rows, Detections.none(rows.stop - first, edges))
             own_times = times[rows] if times.ndim > 1 else times
-            tallies = simulate_queue(scenario, arrivals, self.exits.keys[rows], own_times, counted, kinds)
+            tallies = simulate_queue(scenario, arrivals, self.exits.keys[rows], own_times, counted, kinds, self.ages)
             if flooding is not None:  # more bugs than are followed: the rest stay open, and count against every limit
                 flood = (flooding[rows] - np.diff(arrivals.bounds)[:, None]).clip(0, 2**30)[:, None].astype(np.int32)
                 tallies = tallies._replace(open=tallies.open + flood, new=tallies.new + flood)
             counts = list(tallies[:-1])
             if counted is None:  # one column served for all
                 counts = [each.repeat(width, axis=1) for each in counts]
-            kept = counts if flows else [counts[0], *(each[:, :0].copy() for each in counts[1:])]
+            wanted = ["open", *(FLOWS if flows else ()), *(["oldest"] if ages else [])]
+            kept = [x if name in wanted else x[:, :0].copy() for name, x in zip(Tallies._fields, counts, strict=False)]
             return Tallies._make([*kept, tallies.closed_by])
 
         parts = map_threads(follow, range(0, draws, at_once))

@@ -4,9 +4,10 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -15,8 +16,7 @@ import pandas as pd
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import with_saved_plans
-from bayes_srm.errors import InferenceError, InputError
-from bayes_srm.evaluation.executors import executor_for
+from bayes_srm.errors import InputError
 from bayes_srm.evaluation.trends import Asked, asked_for, trend_of
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.io.reading import read
@@ -27,6 +27,7 @@ from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.schema import Project
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.files import PathLike, write_text
+from bayes_srm.utils.jobs import Failed, Workers, run_jobs
 from bayes_srm.utils.randomness import chosen_seed
 
 
@@ -115,17 +116,16 @@ def assess_portfolio(
     folder = None if report is None else _folder_beside(report)
     pages = dict(zip(paths, _page_names(_names(paths)), strict=True))
     rows = []
-    with executor_for(executor, scheduler, len(paths)) as pool:
-        back = None if report is None else f"../{quote(Path(report).name)}"
-        jobs = _jobs(paths, seed, voice, back, progress)
-        for number, (row, page) in enumerate(_outcomes(jobs, pool), 1):
-            progress(f"Assessed {number} of {len(paths)}: {row['name']}")
-            if folder and page:
-                row["report"] = str(folder / pages[row["file"]])
-                write_text(folder / pages[row["file"]], page)
-            elif folder:  # an older page would still give a verdict
-                (folder / pages[row["file"]]).unlink(missing_ok=True)
-            rows.append(row)
+    back = None if report is None else f"../{quote(Path(report).name)}"
+    outcomes = _outcomes(paths, Workers(executor, scheduler), seed, voice, back, progress)
+    for number, (row, page) in enumerate(outcomes, 1):
+        progress(f"Assessed {number} of {len(paths)}: {row['name']}")
+        if folder and page:
+            row["report"] = str(folder / pages[row["file"]])
+            write_text(folder / pages[row["file"]], page)
+        elif folder:  # an older page would still give a verdict
+            (folder / pages[row["file"]]).unlink(missing_ok=True)
+        rows.append(row)
     rows.sort(key=lambda row: (words.rank(row), paths.index(row["file"])))
     if report is not None:
         from bayes_srm.report.html import write_portfolio
@@ -171,20 +171,24 @@ def _folder_beside(report: PathLike) -> Path:
     return folder
 
 
-Job = tuple[Project, Callable[[], Outcome] | None]  # the row that stands if it fails, and the work if it can start
-
-
-def _jobs(paths: list[str], seed: int | None, voice: Voice, link_back: str | None, progress: Progress) -> Iterator[Job]:
-    """The sources are read here, so that no token goes to a worker, and no worker needs the files."""
+def _outcomes(
+    paths: list[str], workers: Workers, seed: int | None, voice: Voice, link_back: str | None, progress: Progress
+) -> Iterator[Outcome]:
+    """Assess each product. The sources are read here, so that no token goes to a worker, and none needs the files."""
     names = dict(zip(paths, _names(paths), strict=True))
-    for path, outcome in read_concurrently(paths, _read_product, progress):
-        if isinstance(outcome, Exception):
-            yield words.failed(names[path], path, _told(outcome)), None
-            continue
-        arguments, trend = outcome
-        arguments["seed"] = arguments.get("seed", GATE_SEED) if seed is None else seed
-        work = partial(_assessed, names[path], path, arguments, trend, voice, link_back)
-        yield words.failed(names[path], path, ""), work
+    unread = []
+
+    def jobs() -> Iterator[tuple[str, Callable[[], Outcome]]]:
+        for path, product in read_concurrently(paths, _read_product, progress):
+            if isinstance(product, Exception):
+                unread.append((path, Failed.of(product)))
+                continue
+            arguments, trend = product
+            arguments["seed"] = arguments.get("seed", GATE_SEED) if seed is None else seed
+            yield path, partial(_assessed, names[path], path, arguments, trend, voice, link_back)
+
+    for path, outcome in chain(run_jobs(jobs(), workers, len(paths) > 1), unread):
+        yield Outcome(words.failed(names[path], path, outcome.message)) if isinstance(outcome, Failed) else outcome
 
 
 def _read_product(path: str, progress: Progress) -> tuple[Given, Asked | None]:
@@ -192,34 +196,6 @@ def _read_product(path: str, progress: Progress) -> tuple[Given, Asked | None]:
     trend = asked_for(kept.settings.get("trend"))
     weeks = trend.weeks if trend else 0
     return kept.arguments(lambda source, options: read(source, progress=progress, **options), weeks), trend
-
-
-def _outcomes(jobs: Iterable[Job], pool: Executor | None) -> Iterator[Outcome]:
-    """In the order in which they finish."""
-
-    def guarded(row: Project, work: Callable[[], Outcome]) -> Outcome:
-        try:
-            return work()
-        except Exception as error:  # even the death of a worker must not lose the others' results
-            return Outcome(words.failed(row["name"], row["file"], _told(error)))
-
-    running = {}
-    for row, work in jobs:
-        if work is None:
-            yield Outcome(row)
-        elif pool is None:
-            yield guarded(row, work)
-        else:
-            try:
-                running[pool.submit(work)] = row
-            except Exception:  # the pool is broken, but this process is not
-                yield guarded(row, work)
-    for future in as_completed(running):
-        yield guarded(running[future], future.result)
-
-
-def _told(error: Exception) -> str:
-    return str(error) if isinstance(error, InputError | InferenceError) else f"{type(error).__name__}: {error}"
 
 
 def _assessed(
@@ -230,7 +206,7 @@ def _assessed(
     result = assess(**arguments)
     if voice.command:
         result = replace(result, provenance=result.provenance | {"command": voice.command(path, result.seed)})
-    trend = asked and trend_of(result, asked, arguments, lambda step: None, in_parallel=False)
+    trend = asked and trend_of(result, asked, arguments, lambda step: None)
     summary = summarise(result, None, trend, in_detail=link_back is not None)
     summary = voice.respell(summary)
     summary["data"]["product"] = name

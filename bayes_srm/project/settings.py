@@ -18,7 +18,7 @@ READ_FROM_FILES = ("holidays", "changes", "releases")  # the reading options tha
 DEFAULT_SETTINGS = "release.toml"
 NUMBER, NUMBER_OR_TEXT = (int, float), (int, float, str)
 ASSESS: dict[str, Any] = {
-    **dict.fromkeys(("draws", "chains", "seed", "open_bugs", "all_but", "faults"), int),
+    **dict.fromkeys(("draws", "chains", "seed", "open_bugs", "all_but", "faults", "track_record"), int),
     **dict.fromkeys(("horizon", "repair_time", "crews"), NUMBER_OR_TEXT),
     **dict.fromkeys(("noise", "detections", "backend"), str),
     "planned_effort": NUMBER,
@@ -65,6 +65,7 @@ class Config(NamedTuple):
 
         criteria = Criteria.of(self.criteria)
         history = {"fetch_history": f"{weeks_back + 1}w"} if weeks_back else {}
+        history |= {"fetch_history": "all"} if self.settings.get("track_record") else {}
         log = read(self.files, history | self.reading)
         settings = {name: value for name, value in self.settings.items() if name != "trend"}
         return settings | {"log": log, "criteria": criteria, "history": self.earlier_releases(read)}

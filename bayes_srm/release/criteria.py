@@ -22,7 +22,9 @@ from bayes_srm.release.limits import KINDS_OF_LIMIT, Limit, PathsAt
 from bayes_srm.release.scopes import Scope
 
 DURATIONS = ("mission", "life", "search", "review_every")
-GROUP_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.counts_bugs)
+GROUP_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.may_have_scope)
+WHOLE_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.counts_bugs)
+DURATION_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.is_duration)
 GROUP_KEYS = ("name", "values", "where")
 _NO_NUMBERS = (*DURATIONS, "planned", "firm", "groups", "defer", "bounds", *GROUP_KEYS)
 # Tables and JSON objects that are keyed by a limit's name use these keys too.
@@ -63,12 +65,14 @@ class Criteria:
     field_use : float
         A unit of time in the field finds as much as so many units of testing. It scales `mission` and `life`.
     groups : sequence of mappings
-        Limits on some of the bugs. Each has `max_failures`, `max_open` or both, and perhaps a `name`. It counts the
-        bugs that meet all the conditions in its `where`, and that have one of its `values` in the column `by`.
+        Limits on some of the bugs. Each has `max_failures`, `max_open` or `max_age`, and perhaps a `name`. It counts
+        the bugs that meet all the conditions in its `where`, and that have one of its `values` in the column `by`.
     defer : sequence of str
         The keys of open bugs that are taken out of the release, so that no limit on open bugs counts them.
     bounds : mapping, optional
         By the name of a limit, a bound in place of its own.
+    max_age : duration, optional
+        The longest that any bug may have been open.
 
     Examples
     --------
@@ -93,6 +97,7 @@ class Criteria:
     firm: bool = False
     defer: Sequence[str] = ()
     bounds: Mapping[str, float] | None = None
+    max_age: float | str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.groups, list | tuple):
@@ -102,8 +107,9 @@ class Criteria:
         if not isinstance(self.bounds or {}, Mapping):
             raise InputError("`bounds` gives a number for each limit, by its name.")
         for name, value in (item for part in (vars(self), *self.groups) for item in part.items()):
-            if value is not None and name not in _NO_NUMBERS:
-                _check_number(f"`{name}`", value, is_whole=name in GROUP_LIMITS)
+            is_text = name in DURATION_LIMITS and isinstance(value, str)
+            if value is not None and name not in _NO_NUMBERS and not is_text:
+                _check_number(f"`{name}`", value, is_whole=name in WHOLE_LIMITS)
         if not isinstance(self.firm, bool):
             raise InputError(f"`firm` {self.firm!r}: give true or false, and the date as `planned`.")
         if not 1e-6 <= self.field_use <= 1000:
@@ -141,7 +147,9 @@ class Criteria:
                 is_alike = other is limit or (other.scope == scope and not (limit.name or other.name))
                 if not is_alike or limit.name in RESERVED_NAMES:
                     raise InputError(f"`groups`: the name {name!r} is taken. Give each limit a name of its own.")
-                found[name] = other if other.bound < limit.bound else limit
+                # Durations can be compared only once they are numbers.
+                are_numbers = isinstance(other.bound, Real) and isinstance(limit.bound, Real)
+                found[name] = other if are_numbers and other.bound < limit.bound else limit
         for name, bound in (self.bounds or {}).items():
             if name not in found:
                 raise InputError(f"`bounds`: there is no limit {name!r}. There are {some_of(list(found)) or 'none'}.")
@@ -155,6 +163,16 @@ class Criteria:
         return {name: limit for name, limit in self.limits.items() if limit.evidence == Evidence.OPEN_BUGS}
 
     @property
+    def limits_on_counts(self) -> dict[str, Limit]:
+        """Those on the number of bugs that are open."""
+        return {name: limit for name, limit in self.open_limits.items() if limit.counts_bugs}
+
+    @property
+    def daily_limits(self) -> dict[str, Limit]:
+        """Those that apply every day, and not only on that of a release."""
+        return {name: limit for name, limit in self.limits.items() if limit.applies_every_day}
+
+    @property
     def forecast_limits(self) -> dict[str, Limit]:
         return {name: limit for name, limit in self.limits.items() if limit.evidence == Evidence.FORECAST}
 
@@ -165,11 +183,12 @@ class Criteria:
     @property
     def blocking_scopes(self) -> list[Scope]:
         """Those of the bugs of which none may be open."""
-        return [limit.scope for limit in self.open_limits.values() if limit.scope and not limit.bound]
+        return [limit.scope for limit in self.limits_on_counts.values() if limit.scope and not limit.bound]
 
     def paths_at(self, forecast: Forecast, times: np.ndarray, most_draws: int = PATHS) -> PathsAt:
         scopes = [limit.scope for limit in self.open_limits.values()]
-        return PathsAt(forecast, times, self.mission_as_test, scopes, most_draws)
+        has_ages = any(limit.is_duration for limit in self.limits.values())
+        return PathsAt(forecast, times, self.mission_as_test, scopes, most_draws, has_ages)
 
     def conditions_on_open_bugs(self, log: FailureLog) -> list[Condition]:
         return [each for limit in self.open_limits.values() for each in limit.scope.conditions(log)]
@@ -215,7 +234,13 @@ class Criteria:
             name: positive_duration(value, log.unit, f"`{name}`") for name, value in given.items()
         }
         planned = None if self.planned is None else time_ahead(self.planned, log, "`planned`")
-        return replace(self, **numbers, planned=planned)
+        groups = [group | _bounds_in_unit(group, log) for group in map(dict, self.groups)]
+        return replace(self, **numbers, **_bounds_in_unit(vars(self), log), planned=planned, groups=groups)
+
+
+def _bounds_in_unit(part: Mapping[str, Any], log: FailureLog) -> dict[str, Any]:
+    written = [name for name in DURATION_LIMITS if part.get(name) is not None]
+    return {name: positive_duration(part[name], log.unit, f"`{name}`") for name in written}
 
 
 def _check_number(place: str, value: Any, is_whole: bool) -> None:
@@ -225,7 +250,7 @@ def _check_number(place: str, value: Any, is_whole: bool) -> None:
 
 
 def _checked_group(written: object) -> dict[str, Any]:
-    form = "Give each `where` or `values`, and `max_failures`, `max_open` or both"
+    form = "Give each `where` or `values`, and `max_failures`, `max_open` or `max_age`"
     if not isinstance(written, Mapping):
         raise InputError(f"`groups`: {written!r} cannot be used. {form}.")
     if unknown := sorted(set(written) - {*GROUP_KEYS, *GROUP_LIMITS}):

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from bayes_srm.domain.durations import has_whole_days, up_to_whole_days
-from bayes_srm.domain.log import iso_day, own_release
+from bayes_srm.domain.log import FailureLog, iso_day, own_release
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.release.cost import CostCurve, cost_curve, costs
 from bayes_srm.release.criteria import Criteria
@@ -21,8 +21,14 @@ from bayes_srm.release.readiness import Met, Readiness, candidate_times, readine
 from bayes_srm.release.today import estimate_today
 from bayes_srm.utils.intervals import interval
 
+WEEKS_AHEAD = np.array([1, 2, 4])
 DAILY_FOR = 182  # days, where each further time costs little
 TIMES_BETWEEN = 9  # that are tried between the two candidates where a curve reaches the probability asked for
+
+
+def weeks_ahead(log: FailureLog) -> np.ndarray:
+    """Give the times at which a limit that applies every day is shown."""
+    return log.time_in(7 * WEEKS_AHEAD) if log.origin else log.week * WEEKS_AHEAD
 
 
 def counts_today(forecast: Forecast, criteria: Criteria) -> dict[str, Count]:
@@ -100,7 +106,10 @@ def _judged_over_time(decision: Decision) -> Met:
     search = float(criteria.search or 0)
     planned = cast(float, criteria.planned or 0)
     times = candidate_times(search)
-    is_exact = len(criteria.open_limits) == 1 and not criteria.scopes and forecast.as_usual.is_exact
+    has_one_count = len(criteria.open_limits) == len(criteria.limits_on_counts) == 1
+    is_exact = has_one_count and not criteria.scopes and forecast.as_usual.is_exact
+    if criteria.daily_limits:
+        times = np.append(times, weeks_ahead(log))
     if has_whole_days(log) and not (is_exact or criteria.forecast_limits):
         times = np.concatenate([times, log.time_in(np.arange(DAILY_FOR)), decision.reviews.times])
     times = up_to_whole_days(times, log)

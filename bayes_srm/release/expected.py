@@ -28,14 +28,15 @@ def expected_on(decision: Decision, time: float) -> dict[str, Expected]:
     forecast = decision.forecast.as_usual
     times = np.array([time])
     found = {}
-    for name, limit in criteria.forecast_limits.items():
-        outcomes = limit.outcomes(criteria.paths_at(forecast, times))
+    at = criteria.paths_at(forecast, times)
+    for name in criteria.limits.keys() - criteria.limits_on_counts.keys():
+        outcomes = criteria.limits[name].outcomes(at)
         found[name] = Expected(interval(outcomes), float(outcomes.mean()))
-    if not criteria.open_limits:
+    if not criteria.limits_on_counts:
         return found
-    selections = [forecast.members(limit.scope) for limit in criteria.open_limits.values()]
+    selections = [forecast.members(limit.scope) for limit in criteria.limits_on_counts.values()]
     tallies = forecast.queue.follow(np.array([0, time]), selections)
-    for column, (name, limit) in enumerate(criteria.open_limits.items()):
+    for column, (name, limit) in enumerate(criteria.limits_on_counts.items()):
         means = {flow: getattr(tallies, flow)[:, column].mean(0) for flow in Flows._fields}
         means["fixed"] -= means["fixed"][0]  # the bugs that the criteria defer leave at time 0
         flows = Flows._make(float(mean[-1]) for mean in means.values())

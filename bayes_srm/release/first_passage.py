@@ -82,8 +82,9 @@ class Reviews(WithoutCaches):
     def reforecast(self, review: int) -> Reforecast | None:
         """By the first paths, where models and limits allow it. Reviews are worked out only when asked for."""
         has_scope = any(limit.scope for limit in self.criteria.forecast_limits.values())
-        # In an endgame each path tests on a clock of its own.
-        if has_scope or self.forecast.endgame or not can_reweight(self.forecast.failures):
+        # In an endgame each path tests on a clock of its own, and the bugs after a release have a model of their own.
+        forecast = self.forecast
+        if has_scope or forecast.endgame or forecast.after_release or not can_reweight(forecast.failures):
             return None
         made = self._reforecasts_made
         while len(made) < review:

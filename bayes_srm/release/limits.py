@@ -18,13 +18,16 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.domain.series import SLACK
 from bayes_srm.doubts import Doubt, Evidence
+from bayes_srm.errors import InputError
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
+from bayes_srm.models.after_release import Filings, is_targeted
 from bayes_srm.release.accounting import Standing, account
 from bayes_srm.release.reweighting import Reforecast
 from bayes_srm.release.scopes import Scope, undecided_cells
 
 KEYS_NAMED = 5
+ANY_AGE = 1e9
 
 
 class Count(NamedTuple):
@@ -37,7 +40,7 @@ class Unsettled(NamedTuple):
 
     kind: str  # of the doubt
     rows: np.ndarray
-    room_needed: int
+    room_needed: float
     only_at_zero: bool = False  # whether a bound above zero lays the doubt to rest
 
 
@@ -56,11 +59,12 @@ class PathsAt:
     mission: float = 0.0  # in time of testing
     scopes: Sequence[Scope] = ()  # of the limits on open bugs
     most_draws: int = PATHS
+    has_ages: bool = False
 
     @cached_property
     def open_bugs(self) -> Tallies:
         selections = [self.forecast.members(scope) for scope in self.scopes]
-        return self.forecast.as_usual.queue.follow(self.times, selections, self.most_draws, flows=False)
+        return self.forecast.as_usual.queue.follow(self.times, selections, self.most_draws, False, self.has_ages)
 
 
 @dataclass(frozen=True)
@@ -73,11 +77,26 @@ class Limit(ABC):
     kind: ClassVar[str]  # the name of its criterion
     label: ClassVar[str]  # in a plot's legend
     evidence: ClassVar[Evidence] = Evidence.FORECAST  # what today's verdict on it rests on
-    counts_bugs: ClassVar[bool] = True  # so that its bound is a whole number, and it may have a scope
+    counts_bugs: ClassVar[bool] = True  # so that its bound is a whole number, and each bug adds one to its value
+    may_have_scope: ClassVar[bool] = True
     needs_mission: ClassVar[bool] = False
+    is_duration: ClassVar[bool] = False  # so that its bound may be written like "14d"
+    applies_every_day: ClassVar[bool] = False  # and not only on that of a release
 
     def count(self, log: FailureLog, stated_open: int | None = None) -> Count | None:
         """Today's value, where that is a fact. `stated_open` is the user's word for the number of open bugs."""
+        return None
+
+    def at_worst(self, log: FailureLog, count: Count) -> float:
+        """Give today's value if the bugs that may count did count."""
+        return count.known + count.unknown
+
+    def excess(self, log: FailureLog, count: Count) -> float:
+        """Count the open bugs that are too many today."""
+        return max(count.known - self.bound, 0)
+
+    def deadlines(self, log: FailureLog) -> np.ndarray | None:
+        """By id, the time from now at which each bug alone breaks it, if a bug has such a time."""
         return None
 
     def standings(self, log: FailureLog) -> np.ndarray:
@@ -130,18 +149,20 @@ class FailureLimit(Limit):
     needs_mission = True
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
-        return at.forecast.before_and_after(at.times, at.mission, among=at.forecast.members(self.scope))[1]
+        return at.forecast.before_and_after(at.times, at.mission, scope=self.scope)[1]
 
     def probabilities(self, at: PathsAt) -> np.ndarray | None:
-        if self.scope or not at.forecast.failures.is_poisson_over(at.mission * at.forecast.past_effort):
-            return None
-        return at.forecast.at_most_in_use(at.times, at.mission, int(self.bound))
+        return None if self.scope else at.forecast.at_most_in_use(at.times, at.mission, int(self.bound))
 
     def reforecast(self, review: Reforecast) -> np.ndarray:
         return review.failures
 
     def observed(self, log: FailureLog, time: float, mission: float) -> float | None:
         """Testing stands in for use, at the average effort until then. Counts are spread over their intervals."""
+        if log.bugs and is_targeted(log):
+            is_counted = log.bugs.is_bug & (self.scope.match_in_any_version(log) == Match.YES)
+            filed = Filings(log.bugs.opened[is_counted], 0).between(time * SLACK, time + mission)
+            return int(filed) if time + mission <= log.end * SLACK else None
         clock = log.on_effort_clock()
         now = log.until(time).on_effort_clock().end
         until = now + mission * now / time
@@ -163,6 +184,7 @@ class IntensityLimit(Limit):
     kind = "max_intensity"
     label = "Intensity"
     counts_bugs = False
+    may_have_scope = False
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
         return at.forecast.intensity_in_use(at.times)
@@ -179,51 +201,121 @@ class IntensityLimit(Limit):
         return Description(f"{noun}s {per}".capitalize(), f"{noun} {per}", f"{noun}s {per}")
 
 
-class OpenLimit(Limit):
-    kind = "max_open"
-    label = "Open bugs"
+class BacklogLimit(Limit):
+    """A limit on the bugs that are open, whose value today is a fact."""
+
     evidence = Evidence.OPEN_BUGS
 
-    def count(self, log: FailureLog, stated_open: int | None = None) -> Count | None:
-        standings = self.standings(log)
-        known = int((standings == Standing.COUNTED).sum()) if log.bugs and log.has_repairs else log.open
-        known = known if stated_open is None else stated_open
-        return None if known is None else Count(known, int((standings == Standing.UNCLEAR).sum()))
+    @abstractmethod
+    def value_of(self, rows: np.ndarray, log: FailureLog) -> float:
+        """Give its value today, if it counted the rows that are marked."""
 
     def unsettled(self, log: FailureLog) -> list[Unsettled]:
         if log.bugs is None:
             return []
         standings = self.standings(log)
+        counted = standings == Standing.COUNTED
         unclear = standings == Standing.UNCLEAR
         other_types = standings == Standing.OTHER_TYPE
+
+        def room_for(rows: np.ndarray) -> float:
+            return self.value_of(counted | rows, log) - self.value_of(counted, log)
+
         found = [
-            Unsettled("unknown open bugs", unclear & log.bugs.is_bug, int(unclear.sum())),
-            Unsettled("presumed no bugs", unclear & ~log.bugs.is_bug, int(unclear.sum())),
+            Unsettled("unknown open bugs", unclear & log.bugs.is_bug, room_for(unclear)),
+            Unsettled("presumed no bugs", unclear & ~log.bugs.is_bug, room_for(unclear)),
             # A limit above zero on all bugs is about bugs alone: the tasks of a tracker would always break it.
-            Unsettled("other types", other_types, int((unclear | other_types).sum()), only_at_zero=not self.scope),
+            Unsettled("other types", other_types, room_for(unclear | other_types), only_at_zero=not self.scope),
         ]
         return [each for each in found if each.rows.any()]
 
     def doubts(self, log: FailureLog) -> list[Doubt]:
         """Bugs that may count, where they would break a bound that the others meet."""
-        room = self.bound - (self.standings(log) == Standing.COUNTED).sum()
-        return [
-            self._doubt(each.kind, each.rows, log)
-            for each in self.unsettled(log)
+        unsettled = self.unsettled(log)
+        room = self.bound - self.value_of(self.standings(log) == Standing.COUNTED, log) if unsettled else 0
+        at_fault = {
+            each.kind: self._at_fault(each.rows, log)
+            for each in unsettled
             if 0 <= room < each.room_needed and not (each.only_at_zero and self.bound)
-        ]
+        }
+        return [self._doubt(kind, rows, log) for kind, rows in at_fault.items() if rows.any()]
+
+    def _at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
+        return rows
 
     def _doubt(self, kind: str, rows: np.ndarray, log: FailureLog) -> Doubt:
         assert log.bugs is not None
         label = self.name or str(self.scope)
         facts: dict[str, str | float] = {
             "bound": self.bound,
-            "which": f" on {quoted(label)}" if label else "",
+            "which": (f" {log.unit}" if self.is_duration else "") + (f" on {quoted(label)}" if label else ""),
             "count": int(rows.sum()),
             "s": "s" if rows.sum() > 1 else "",
             "keys": some_of(log.bugs.keys(rows), KEYS_NAMED),
         }
         return Doubt(kind, facts | undecided_cells([self.scope], log, rows))
+
+
+class AgeLimit(BacklogLimit):
+    """A limit on the age of the oldest open bug, since it was filed."""
+
+    kind = "max_age"
+    label = "Age"
+    counts_bugs = False
+    is_duration = True
+    applies_every_day = True
+
+    @staticmethod
+    def _ages(log: FailureLog) -> np.ndarray:
+        """A row that cannot be read may be of any age."""
+        if log.bugs is None or log.bugs.closed is None:
+            raise InputError(f"{log.source}: `max_age` needs a tracker's export, with opening and closing times.")
+        return np.nan_to_num(log.end - log.bugs.opened, nan=ANY_AGE)
+
+    def value_of(self, rows: np.ndarray, log: FailureLog) -> float:
+        return float(self._ages(log)[rows].max(initial=0))
+
+    def count(self, log: FailureLog, stated_open: int | None = None) -> Count | None:
+        if stated_open is not None:
+            raise InputError(f"{log.source}: bugs stated by `open_bugs` have no ages to limit. Drop that option.")
+        standings = self.standings(log)
+        return Count(self.value_of(standings == Standing.COUNTED, log), int((standings == Standing.UNCLEAR).sum()))
+
+    def at_worst(self, log: FailureLog, count: Count) -> float:
+        return self.value_of(np.isin(self.standings(log), [Standing.COUNTED, Standing.UNCLEAR]), log)
+
+    def excess(self, log: FailureLog, count: Count) -> float:
+        return int((self.deadlines(log) < 0).sum())
+
+    def deadlines(self, log: FailureLog) -> np.ndarray:
+        return np.where(self.standings(log) == Standing.COUNTED, self.bound - self._ages(log), np.inf)
+
+    def _at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
+        return rows & (self._ages(log) > self.bound)
+
+    def outcomes(self, at: PathsAt) -> np.ndarray:
+        return at.open_bugs.oldest[:, at.scopes.index(self.scope)]
+
+    def describe(self, log: FailureLog, mission: str) -> Description:
+        noun = log.backlog_noun
+        oldest = f"{self.name}: the oldest" if self.name else f"Oldest open {self._with_conditions(noun)}"
+        which = self._amounts(noun, "")[0].replace("  ", " ").strip()
+        amounts = (f"{unit} open for any {which}" for unit in (log.unit.removesuffix("s"), log.unit))
+        return Description(f"{oldest}, in {log.unit}", *amounts)
+
+
+class OpenLimit(BacklogLimit):
+    kind = "max_open"
+    label = "Open bugs"
+
+    def value_of(self, rows: np.ndarray, log: FailureLog) -> float:
+        return int(rows.sum())
+
+    def count(self, log: FailureLog, stated_open: int | None = None) -> Count | None:
+        standings = self.standings(log)
+        known = int((standings == Standing.COUNTED).sum()) if log.bugs and log.has_repairs else log.open
+        known = known if stated_open is None else stated_open
+        return None if known is None else Count(known, int((standings == Standing.UNCLEAR).sum()))
 
     def outcomes(self, at: PathsAt) -> np.ndarray:
         return at.open_bugs.open[:, at.scopes.index(self.scope)]
@@ -237,4 +329,5 @@ class OpenLimit(Limit):
         return Description(subject, *self._amounts(noun, "open"))
 
 
-KINDS_OF_LIMIT: dict[str, type[Limit]] = {each.kind: each for each in (FailureLimit, IntensityLimit, OpenLimit)}
+# Where a group has several limits, the last takes its name alone.
+KINDS_OF_LIMIT: dict[str, type[Limit]] = {x.kind: x for x in (FailureLimit, IntensityLimit, AgeLimit, OpenLimit)}

@@ -129,7 +129,7 @@ class Shortfall:
         # Those that most limits count come first, as no other bug can stand in for them.
         bugs = bugs[np.argsort(-counted[bugs].sum(1), kind="stable")]
         is_alike = counted.any(1).sum() > bugs.size > 0 and (counted[counted.any(1)] == counted[bugs[0]]).all()
-        is_any = bool(is_alike and np.ptp(self._stays_open[counted.any(1)]) < NEARLY)
+        is_any = bool(is_alike and self._is_additive and np.ptp(self._stays_open[counted.any(1)]) < NEARLY)
         return Deferrals([keys[bug] for bug in bugs], is_enough, is_any)
 
     @cached_property
@@ -150,10 +150,13 @@ class Shortfall:
             name: _rounded_up(x, x.bound + more) for (name, x), more in zip(limits, excess, strict=True) if more > 0
         }
 
+    @property
+    def _is_additive(self) -> bool:
+        return all(limit.counts_bugs for limit in self.criteria.open_limits.values())
+
     def _fewest_bugs(self, counted: np.ndarray) -> np.ndarray | None:
         """Their places among today's open bugs. `counted` says for each of those whether each limit counts it."""
-        is_additive = all(limit.counts_bugs for limit in self.criteria.open_limits.values())
-        search = self._by_bisection if self.forecast.crews or not is_additive else self._greedily
+        search = self._by_bisection if self.forecast.crews or not self._is_additive else self._greedily
         for margin in MARGINS:
             bugs = search(counted, margin)
             if bugs is None:
@@ -189,8 +192,12 @@ class Shortfall:
         return np.array(chosen, int)
 
     def _by_bisection(self, counted: np.ndarray, margin: float) -> np.ndarray | None:
-        """A deferred bug may also free its crew, so each choice is simulated. Those that most limits count go first."""
-        order = np.lexsort([-np.arange(len(counted)), -counted.sum(1)])
+        """A deferred bug may also free its crew, so each choice is simulated. Those that most limits count go first.
+
+        Of those, the last in the queue go first, unless age is limited.
+        """
+        places = np.arange(len(counted))
+        order = np.lexsort([-places if self._is_additive else places, -counted.sum(1)])
 
         def suffices(count: int) -> bool:
             deferred = np.isin(np.arange(order.size), order[:count])

@@ -52,9 +52,10 @@ class Readiness:
         soonest, latest = (replace(self, probability=self.probability + shift) for shift in (-margin, margin))
         return soonest.earliest(), latest.earliest()
 
-    def at(self, time: float) -> float:
-        """Give the joint probability at one of `times`."""
-        return float(self.joint[np.abs(self.times - time).argmin()])
+    def at(self, time: float, limit: str | None = None) -> float:
+        """Give the probability of one limit, or of all, at the nearest of `times`."""
+        share_met = self.joint if limit is None else self.probabilities[limit]
+        return float(share_met[np.abs(self.times - time).argmin()])
 
 
 def candidate_times(search: float) -> np.ndarray:
@@ -155,6 +156,6 @@ def readiness(met: Met, criteria: Criteria, weights: np.ndarray | None, is_daily
     each = {name: joint_probability([holds], met.times.size, weights) for name, holds in met.by_limit.items()}
     followed = (np.ones(PATHS) if weights is None else weights)[: min(map(len, met.by_limit.values()))]
     effective = int(followed.sum() ** 2 / (followed**2).sum())
-    limits = criteria.limits
-    simulated = tuple(name for name, holds in met.by_limit.items() if holds.dtype == bool and limits[name].counts_bugs)
+    of_bugs = [name for name, limit in criteria.limits.items() if limit.counts_bugs or name in criteria.open_limits]
+    simulated = tuple(name for name in of_bugs if met.by_limit[name].dtype == bool)
     return Readiness(met.times, each, met.joint(weights), criteria.probability, effective, simulated, is_daily)

@@ -10,10 +10,11 @@ from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import header_key, is_undecided, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Period
 from bayes_srm.domain.log import FailureLog
-from bayes_srm.domain.matching import COMPARISONS, Condition, Match
+from bayes_srm.domain.matching import COMPARISONS, Condition, Match, all_of
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, setting
 from bayes_srm.forecast.groups import GroupPaths, Members
+from bayes_srm.models.after_release import is_targeted
 
 # A pattern of `header_key`, for columns in which each value gives way to the next.
 _SUCCESSIVE = re.compile("version|release|milestone|target|sprint|iteration|build")
@@ -44,6 +45,18 @@ class Scope(NamedTuple):
         conditions = self.conditions(log)
         return log.bugs.match(conditions) if log.bugs else np.zeros(0, np.int8)
 
+    def match_in_any_version(self, log: FailureLog) -> np.ndarray:
+        """By id, whether a new bug that is like each row would meet `where` and this scope, whatever its version."""
+        bugs = log.bugs
+        assert bugs is not None and bugs.release is not None
+        of_versions = set(bugs.release.columns(bugs.table))
+        lasting = [
+            each
+            for each in self.conditions(log)
+            if not _is_on_opening_date(each, log) and of_versions.isdisjoint(each.columns(bugs.table))
+        ]
+        return all_of([bugs.meets_where, *map(bugs.match_alone, lasting)], bugs.size)
+
     def members(self, log: FailureLog, least: Match = Match.YES) -> Members:
         """The bugs that match it at `least` so surely. A new bug has a later date than the one that it is like."""
         assert log.bugs is not None
@@ -57,6 +70,8 @@ class Scope(NamedTuple):
         """By id, the bugs of the window, open or closed, that it may count."""
         if log.bugs is None:
             return np.zeros(0, bool)
+        if is_targeted(log):
+            return log.bugs.is_bug & (self.match_in_any_version(log) == Match.UNKNOWN)
         return log.bugs.is_bug & (log.bugs.period == Period.WITHIN) & (self.match(log) == Match.UNKNOWN)
 
 

@@ -48,7 +48,9 @@ def estimate_today(forecast: Forecast, criteria: Criteria) -> Today:
 def _redrawn(forecast: Forecast, criteria: Criteria, number: int) -> Forecast:
     seed = int(generator(forecast.failures.seed, f"replicate {number}").integers(2**62))
     failures = replace(forecast.failures, seed=seed, until=criteria.mission_as_test * forecast.past_effort)
-    return replace(forecast, failures=failures, groups=forecast.groups and replace(forecast.groups, seed=seed))
+    groups = forecast.groups and replace(forecast.groups, seed=seed)
+    after_release = forecast.after_release and replace(forecast.after_release, seed=seed)
+    return replace(forecast, failures=failures, groups=groups, after_release=after_release)
 
 
 class _Replicate(NamedTuple):
@@ -64,7 +66,9 @@ class _Replicate(NamedTuple):
         met = Met.of(forecast, criteria, np.zeros(1), criteria.forecast_limits).by_limit
         holds = on_each_path(met.values(), 1)[:, 0]
         model, batch = np.zeros(holds.size, int), np.arange(holds.size) % BATCHES
-        for component in forecast.failures.components:
+        if forecast.after_release:
+            batch = forecast.after_release.chosen * BATCHES // np.prod(forecast.after_release.fit.posterior.shape)
+        for component in () if forecast.after_release else forecast.failures.components:
             model[component.rows] = forecast.failures.fits.index(component.fit)
             if isinstance(component.fit, BayesFit):
                 batch[component.rows] = component.chosen * BATCHES // np.prod(component.fit.posterior.shape)

@@ -21,6 +21,10 @@ def blocks(summary: Assessed, has_asides: bool) -> list[Block]:
     return found_blocks + paragraphs(lines)
 
 
+def what_ifs(summary: Assessed) -> list[Block]:
+    return [_table(summary)] if summary["scenarios"] else []
+
+
 def rows_of(summary: Assessed) -> list[Alternative]:
     """Give the what-ifs, and then each remedy that is not among them."""
     asked = {(each["what_if"].replace("=0d", "=0"), *each["admit"]) for each in summary["scenarios"]}
@@ -147,9 +151,11 @@ def _looser_criteria(summary: Assessed) -> list[str]:
     if "planned" in summary["release"] or changes.get("speed", 1) > HIGHEST_SPEED:
         said.pop("speed", None)
     excess = [
-        f"{x['now'] - x['bound']:,.0f} of the {amount(x, x['now'])}"
+        f"{x['excess']:,.0f} of the bugs that break the limit of {amount(x, x['bound'])}"
+        if x["expected_flows"] is None
+        else f"{x['excess']:,.0f} of the {amount(x, x['now'] or 0)}"
         for x in idle.values()
-        if x["now"] and x["now"] > x["bound"]
+        if x["excess"]
     ]
     fewer = " and ".join(filter(None, [looser(True), *(f"fixing or deferring {each}" for each in excess)]))
     groups = [[looser(False), said.get("probability")], [fewer, said.get("speed")]]

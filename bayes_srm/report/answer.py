@@ -3,7 +3,19 @@
 import re
 from typing import NamedTuple
 
-from bayes_srm.report import advice, changes, endgame, headline, open_bugs, trends, verdict, wording
+from bayes_srm.report import (
+    advice,
+    after_release,
+    backlog,
+    changes,
+    endgame,
+    headline,
+    open_bugs,
+    track_record,
+    trends,
+    verdict,
+    wording,
+)
 from bayes_srm.report.blocks import Block, Paragraph, Table, paragraphs
 from bayes_srm.report.phrases import counted, found, listed, shortened, today_named
 from bayes_srm.report.schema import Assessed
@@ -36,23 +48,36 @@ def answer(summary: Assessed, room: Room) -> list[list[Block]]:
 def _on_the_criteria(summary: Assessed, room: Room) -> list[list[Block]]:
     top: list[Block] = [Paragraph(headline.headline(summary), "headline", "verdict")]
     top += paragraphs(endgame.on_shipping(summary), name="ships")
+    top += track_record.blocks(summary)
     criteria: list[Block] = [Table(*verdict.criteria_table(summary, room.criteria), "criteria")]
-    criteria += paragraphs(verdict.on_the_criteria_together(summary))
+    criteria += paragraphs([*verdict.on_the_criteria_together(summary), *after_release.on_the_first_screen(summary)])
     if room.has_asides:
         criteria += paragraphs([*wording.sum_of_bugs(summary), *_by_type(summary)])
+    on_age = [backlog.weeks_ahead(summary), backlog.deadlines_table(summary, room.rows)]
+    if summary["release"]["is_continuous"]:
+        pace = paragraphs([wording.open_bugs(summary), backlog.time_to_fix(summary)])
+        return [top + pace, criteria, *on_age, advice.what_ifs(summary)]
     helping = advice.blocks(summary, room.has_asides)
-    has_remedies = bool(summary["advice"])
+    has_remedies = bool(summary["advice"] or on_age[1])
     bugs = open_bugs.first_few(summary, room.rows, room.width) if room.rows and not has_remedies else None
     costs = verdict.on_costs(summary)[:1] if "cost" in summary["release"] else []
     clearing = [wording.cleared(summary["backlog"], summary)] if wording.tells_of_clearing(summary) else []
-    return [top, criteria, helping, [Table(*bugs, "first-bugs")] if bugs else [], paragraphs(costs + clearing)]
+    first_bugs: list[Block] = [Table(*bugs, "first-bugs")] if bugs else []
+    return [top, criteria, *on_age, helping, first_bugs, paragraphs(costs + clearing)]
 
 
 def _on_the_forecast(summary: Assessed, room: Room) -> list[list[Block]]:
     first, *rest = wording.outlook(summary)
-    top = [Paragraph(first, "headline"), *paragraphs([*endgame.on_shipping(summary), *rest, *_by_type(summary)])]
-    table = wording.groups_table(summary, room.rows) if "groups" in summary else wording.more_testing(summary)
-    return [top, advice.blocks(summary, room.has_asides), [Table(*table)] if room.rows else []]
+    if summary["release"]["is_continuous"]:
+        rest.append(backlog.time_to_fix(summary))
+    if "after_release" in summary:
+        rest.append(after_release.sentence(summary))
+    top = [Paragraph(first, "headline"), *paragraphs(endgame.on_shipping(summary)), *track_record.blocks(summary)]
+    top += paragraphs([*rest, *_by_type(summary)])
+    table = wording.more_testing(summary) if wording.tells_of_more_testing(summary) else None
+    if "groups" in summary:
+        table = wording.groups_table(summary, room.rows)
+    return [top, advice.blocks(summary, room.has_asides), [Table(*table)] if table and room.rows else []]
 
 
 def _by_type(summary: Assessed) -> list[str]:

@@ -16,11 +16,12 @@ from bayes_srm.domain.priorities import by_severity
 from bayes_srm.domain.releases import MOST_RELEASES
 from bayes_srm.errors import InputError
 from bayes_srm.models.earlier_releases import found_by
-from bayes_srm.release.limits import Limit, OpenLimit
+from bayes_srm.release.limits import Limit
 from bayes_srm.release.scopes import Scope
 from bayes_srm.report.controls import time_shown
 from bayes_srm.report.endgame_plot import plot_endgame
 from bayes_srm.report.phrases import printable
+from bayes_srm.report.release_plots import plot_after_release, plot_track_record
 from bayes_srm.report.style import (
     BLUE,
     GREEN,
@@ -285,13 +286,13 @@ def _backlog(result: Assessment, ax: Axes) -> None:
     if "what_if_median" in table:
         ax.plot(x(table.index), table["what_if_median"], color=GREEN, linestyle="-.", linewidth=1.8, label="What if")
         ax.plot(x(table.index), table[["what_if_lower", "what_if_upper"]], color=GREEN, linestyle=":", linewidth=1)
-    _mark_limit_and_plan(result, ax, x, result.criteria.open_limits.values(), Scope())
+    _mark_limit_and_plan(result, ax, x, result.criteria.limits_on_counts.values(), Scope())
     finish(ax, f"Open {result.log.backlog_noun}s", None)
 
 
 def scoped_limit(result: Assessment) -> Limit | None:
     """Of the limits on some of the open bugs, the one that is furthest from being met."""
-    limits = {name: limit for name, limit in result.criteria.open_limits.items() if limit.scope}
+    limits = {name: limit for name, limit in result.criteria.limits_on_counts.items() if limit.scope}
     if not limits:
         return None
     holding = result.release.held_back_by
@@ -316,7 +317,7 @@ def _open_in_scope(result: Assessment, ax: Axes) -> None:
 
 
 def _mark_limit_and_plan(result: Assessment, ax: Axes, x: Clock, limits: Iterable[Limit], scope: Scope) -> None:
-    if bounds := [limit.bound for limit in limits if isinstance(limit, OpenLimit) and limit.scope == scope]:
+    if bounds := [limit.bound for limit in limits if limit.scope == scope]:
         ax.axhline(min(bounds), color=ORANGE, linestyle="--", linewidth=1.5, label="Limit")
     if (planned := result.release.planned) and not planned.gone_by and planned.time <= 2 * result.horizon:
         heights = ax.get_ylim()
@@ -358,6 +359,8 @@ ASSESSMENT_PLOTS: dict[str, Callable[[Assessment, Axes], None]] = {
     "ages": _ages,
     "open": _backlog,
     "endgame": plot_endgame,
+    "track_record": plot_track_record,
+    "after_release": plot_after_release,
     "limit": _open_in_scope,
     "waiting": partial(_probabilities, "waiting", "$L_n(t)$"),
     "fixed": partial(_probabilities, "fixed", "$E_n(t)$"),

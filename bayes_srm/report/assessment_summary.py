@@ -7,9 +7,11 @@ import numpy as np
 
 from bayes_srm.assessment.advice import likely_last
 from bayes_srm.assessment.changes import Changes
+from bayes_srm.assessment.deadlines import deadlines
 from bayes_srm.assessment.groups import GroupForecast
 from bayes_srm.assessment.question import tested_range
 from bayes_srm.assessment.result import Assessment
+from bayes_srm.assessment.scored_replays import TrackRecord
 from bayes_srm.ctmc.transient import SIMULATION
 from bayes_srm.domain.durations import as_typed
 from bayes_srm.domain.trend import is_slowing
@@ -21,10 +23,12 @@ from bayes_srm.models.endgame.counts import clock_of
 from bayes_srm.models.repair.crews import UNLIMITED
 from bayes_srm.release.accounting import Standing
 from bayes_srm.release.criteria import DURATIONS, Criteria
+from bayes_srm.release.deciding import WEEKS_AHEAD, weeks_ahead
 from bayes_srm.release.expected import Expected, expected_on
 from bayes_srm.release.scopes import undecided_cells
 from bayes_srm.release.sensitivity import rough_times
 from bayes_srm.report import schema
+from bayes_srm.report.after_release import summarise_after_release
 from bayes_srm.report.alternatives import change_in_words, summarise_alternative
 from bayes_srm.report.details import add_details, first_passage_summary
 from bayes_srm.report.endgame_summary import summarise_endgame
@@ -57,6 +61,10 @@ def summarise(
         summary["backlog"] = _backlog(result, result.backlog, read["data"], in_detail)
     if result.endgame:
         summary["endgame"] = summarise_endgame(result, result.endgame, in_detail)
+    if result.after_release_fit:
+        summary["after_release"] = summarise_after_release(result, result.after_release_fit)
+    if result.track_record:
+        summary["track_record"] = _track_record(result.track_record)
     summary["scenarios"] = [summarise_alternative(each, read["data"]) for each in result.scenarios]
     summary["advice"] = [summarise_alternative(each.alternative, read["data"], each.is_any) for each in result.advice]
     if result.lists_open_bugs:
@@ -73,6 +81,15 @@ def summarise(
     if in_detail:
         add_details(summary, result)
     return summary
+
+
+def _track_record(record: TrackRecord) -> schema.TrackRecord:
+    return {
+        "sentence": record.sentence,
+        "is_poor": bool(record.faults),
+        "releases": [row.record() for row in record.rows],
+        "scores": [{"weeks_before": weeks, **score._asdict()} for weeks, score in record.scores.items()],
+    }
 
 
 def _since(changes: Changes) -> schema.Since:
@@ -168,6 +185,7 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
     release: schema.Release = {
         "status": result.status,
         "state": result.state,
+        "is_continuous": result.is_continuous,
         "sign_of_growth": is_slowing(result.log),
         "criteria": {name: value for name, value in vars(result.criteria).items() if value is not None},
         **first_passage_summary(ours),
@@ -191,6 +209,7 @@ def _release(result: Assessment, data: schema.Data) -> schema.Release:
         release["ready_date"] = date_after(ours.ready_time, data)
         last = None if ours.is_met_today else likely_last(result)
         release["likely_last"] = last._asdict() if last else None
+        release["deadlines"] = [x._asdict() | {"date": date_after(x.time, data)} for x in deadlines(result)]
         release["passes_within_search"] = ours.passes_by(ours.readiness.times[-1])
         release["passes_within_tested_range"] = ours.passes_by(min(ours.readiness.times[-1], tested_range(result.log)))
         release["held_back_by"] = ours.held_back_by
@@ -231,6 +250,13 @@ def _limit(result: Assessment, name: str, expected: Expected, data: schema.Data)
         "words": limit.describe(log, mission)._asdict(),
         "now": count and count.known,
         "unknown": count and count.unknown,
+        "excess": count and limit.excess(log, count),
+        "at_worst": count and limit.at_worst(log, count),
+        "weeks_ahead": [
+            {"weeks": weeks, "chance": ours.at(time, name)}
+            for weeks, time in zip(WEEKS_AHEAD.tolist(), weeks_ahead(log), strict=True)
+            if limit.applies_every_day and time <= ours.times[-1]
+        ],
         "deferred": int((standings == Standing.DEFERRED).sum()),
         "forecast": None if count else as_range(interval(limit.outcomes(today))),
         "expected": as_range(expected.interval),
@@ -261,6 +287,8 @@ def _backlog(result: Assessment, backlog: Forecast, data: schema.Data, in_detail
         "expected": backlog.flows._asdict(),
         **_outcomes(backlog),
     }
+    if in_detail or result.is_continuous:
+        summary["median_repair_time"] = as_range(backlog.typical_repair_time)
     if in_detail and result.what_if is not None:
         change = result.what_if.what_if
         written = result.scenarios[0]

@@ -6,7 +6,7 @@ from textwrap import shorten
 
 from bayes_srm.report.phrases import counted, date_named, day_named, found, length
 from bayes_srm.report.schema import Assessed, Range, Since
-from bayes_srm.report.verdict import against, is_untested, limits, planned_day
+from bayes_srm.report.verdict import against, is_untested, limits, planned_day, value_today
 
 LONGEST_CHANGE = 100  # characters, on the first screen
 KINDS_OF_CHANGE = {
@@ -133,7 +133,7 @@ def in_detail(summary: Assessed) -> list[str]:
             then, today = (against(chance, summary["release"]) for chance in (before, now))
             lines.append(f"The chance of {words[name]} went from {then} to {today}.")
         else:
-            lines.append(f"{limit['words']['subject']} went from {moved['count_then']:,} to {limit['now']:,}.")
+            lines.append(f"{limit['words']['subject']} went from {moved['count_then']:,.0f} to {value_today(limit)}.")
     if len(changed := "; ".join(_criteria_changed(since))) > LONGEST_CHANGE:
         lines.append(f"The criteria differ: {changed}.")
     if filters := since["filters_changed"]:

@@ -8,6 +8,7 @@ from typing import Any, cast
 import matplotlib
 from markupsafe import Markup, escape
 from matplotlib import dates
+from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator
 
 from bayes_srm.cells.date_text import EPOCH
@@ -65,15 +66,21 @@ def _scales(ax: Axes) -> dict[str, Any]:
     box = ax.get_position()
     is_dated = isinstance(ax.xaxis.get_major_formatter(), dates.ConciseDateFormatter)
     origin = dates.date2num(EPOCH) if is_dated else 0
-    across = {
+    across: dict[str, Any] = {
         "values": [float(end - origin) for end in ax.get_xlim()],
         "places": [box.x0 * width, box.x1 * width],
         "kind": "date" if is_dated else ax.get_xscale(),
     }
+    if isinstance(ax.xaxis.get_major_locator(), FixedLocator):
+        across["names"] = _names(ax.xaxis)
     up = {"values": ax.get_ylim(), "places": [(1 - box.y0) * height, (1 - box.y1) * height], "kind": "linear"}
     if isinstance(ax.yaxis.get_major_locator(), FixedLocator):
-        names = [_plain(label.get_text()) for label in ax.get_yticklabels()]
-        up["names"] = list(zip(map(float, ax.get_yticks()), names, strict=True))
+        up["names"] = _names(ax.yaxis)
     if isinstance(ax.yaxis.get_major_formatter(), NamedDates):
         up["kind"] = "date"
     return {"x": across, "y": up}
+
+
+def _names(axis: Axis) -> list[tuple[float, str]]:
+    labels = [_plain(label.get_text()) for label in axis.get_ticklabels()]
+    return list(zip(map(float, axis.get_ticklocs()), labels, strict=True))

@@ -50,16 +50,17 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
         return None
     agreed = Alternative(WhatIf(), result.forecast, result.decision, result.planned_date)
     listed = [*result.scenarios, *(each.alternative for each in result.advice)]
-    frozen = [_known(freeze_now(result), listed, result)] if criteria.open_limits else []
+    frozen = [_known(freeze_now(result), listed, result)] if criteria.open_limits and not result.is_continuous else []
     alternatives = list({each.what_if: each for each in [agreed, *frozen, *other_plans(result), *listed]}.values())
     bugs = _deferrable(result)
     plans = _plans(result, alternatives)
     variants = [_variant(each, result, summary, bugs) for each in alternatives]
     _add_paths(variants, alternatives, result, summary, list(plans))
     place_of = {(str(each.what_if), *each.what_if.admit): place for place, each in enumerate(alternatives)}
+    sentences = json.dumps(headline.sentences(summary))
     return {
         "name": anchored(printable(headline.subject(summary))),
-        "sentences": _deflated(json.dumps(_sentences(summary)).encode()),  # or a search of the file finds any verdict
+        "sentences": _deflated(sentences.encode()),  # or a search of the file finds any verdict
         "percent": round(100 * criteria.probability, 4),
         "search": verdict.searched(summary),
         "planned": criteria.planned,
@@ -78,11 +79,6 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
 
 def _known(change: WhatIf, listed: list[Alternative], result: Assessment) -> Alternative:
     return next((each for each in listed if each.what_if == change), None) or result.under(change)
-
-
-def _sentences(summary: Assessed) -> dict[str, str]:
-    sentences = {str(state): text for state, text in headline.STATES.items()} | headline.ENDINGS
-    return {name: headline.without_on_before_a_duration(text, summary) for name, text in sentences.items()}
 
 
 def _packed(values: np.ndarray) -> str:
@@ -108,6 +104,8 @@ def _keys(result: Assessment, bugs: np.ndarray) -> list[str]:
 
 def _plans(result: Assessment, alternatives: list[Alternative]) -> dict[float, str | None]:
     """Give the times that the page offers as the planned date, with their dates. In an endgame each is a variant."""
+    if result.is_continuous:
+        return {}
     plans = {each.decision.planned.time: each.decision.planned.date for each in alternatives if each.decision.planned}
     if result.endgame is None:
         assert result.decision.readiness is not None
@@ -170,7 +168,8 @@ def _add_paths(
     for variant, (change, _, decision, _) in zip(variants, alternatives, strict=True):
         assert decision.met is not None and decision.readiness is not None
         is_remedy = change.speed != 1 and change not in result.question.what_ifs
-        if is_remedy or change.defer or decision.criteria.forecast_limits or room < 0:
+        has_fractions = any(limit.bound % 1 for limit in decision.criteria.limits.values())
+        if is_remedy or change.defer or decision.criteria.forecast_limits or has_fractions or room < 0:
             continue
         until = max([time_shown(decision), *([] if result.endgame else plans)])
         if decision.readiness.simulated:
@@ -193,7 +192,7 @@ def _add_paths(
 def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary, str | None]:
     """Give the counts of each limit, and when each bug leaves.
 
-    With crews a deferred bug frees its crew, so it cannot just be taken from the counts.
+    With crews a deferred bug frees its crew, so it cannot just be taken from the counts. Nor can it from an age.
     """
     assert decision.met is not None
     at = decision.met.paths
@@ -201,9 +200,10 @@ def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary,
     closed_by = at.open_bugs.closed_by[:, bugs].T.clip(0, kept).astype(np.uint8)
     paths = {
         "times": at.times[:kept].tolist(),
-        "counts": [_packed(limit.outcomes(at)[:, :kept]) for limit in decision.criteria.limits.values()],
+        "counts": [_packed(np.ceil(limit.outcomes(at)[:, :kept])) for limit in decision.criteria.limits.values()],
     }
-    return paths, None if decision.forecast.crews else _deflated(closed_by.tobytes())
+    is_additive = not decision.forecast.crews and all(x.counts_bugs for x in decision.criteria.limits.values())
+    return paths, _deflated(closed_by.tobytes()) if is_additive else None
 
 
 def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Summary]:
@@ -223,12 +223,14 @@ def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Sum
                 "hasOwnFlag": name == limit.kind and name not in (criteria.bounds or {}),
                 "isFact": name in criteria.open_limits,
                 "countsBugs": limit.counts_bugs,
+                "isWhole": limit.counts_bugs or (name in criteria.open_limits and limit.bound % 1 == 0),
                 "bound": limit.bound,
                 "words": shown["words"]["many"],
                 "subject": anchored(printable(shown["words"]["subject"])),
                 "today": verdict.today_of(shown, summary["release"]),
                 "now": shown["now"],
                 "unknown": shown["unknown"],
+                "roomForUnknown": (shown["at_worst"] or 0) - (shown["now"] or 0),
                 "deferred": shown["deferred"],
                 "counts": np.asarray(counted_by.get(name, ()), int).tolist(),
                 "unsettled": unsettled,

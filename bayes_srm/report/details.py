@@ -132,7 +132,6 @@ def _add_to_backlog(summary: schema.Backlog, result: Assessment, backlog: Foreca
     summary["diagnostics"] = diagnostics
     summary["reading"] = _reading(result)
     summary["detections"] = "growth" if result.detections is None else getattr(result.detections, "name", "renewal")
-    summary["median_repair_time"] = as_range(backlog.typical_repair_time)
     summary["stop_and_fix"] = backlog.queue.exits.stop_and_fix
     summary["bands_solver"] = transient.solver
     summary["draws"] = len(transient.values)

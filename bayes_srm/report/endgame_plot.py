@@ -8,7 +8,6 @@ from bayes_srm.assessment.same_stage import same_stage
 from bayes_srm.errors import InputError
 from bayes_srm.models.endgame.counts import DAYS_A_WEEK
 from bayes_srm.models.endgame.spells import shipping_time
-from bayes_srm.release.limits import OpenLimit
 from bayes_srm.report.phrases import printable
 from bayes_srm.report.style import GREY, INK, ORANGE, Axes, fan, finish, literal, mark_deferred
 
@@ -39,8 +38,8 @@ def plot_endgame(result: Assessment, ax: Axes) -> None:
     left = (days_left - ahead) / DAYS_A_WEEK
     fan(ax, left, interval_table(ahead, result.decision.forecast.open_at(ahead)))
     mark_deferred(ax, left[0], seen[-1], result.decision.forecast.open_at(0.0)[0, 0])
-    for limit in result.criteria.open_limits.values():
-        if isinstance(limit, OpenLimit) and not limit.scope:
+    for limit in result.criteria.limits_on_counts.values():
+        if not limit.scope:
             ax.axhline(limit.bound, color=ORANGE, linestyle="--", linewidth=1.5, label="Limit")
     ax.plot([0, 0], [0, ax.get_ylim()[1]], color=INK, linestyle=":", linewidth=1, scaley=False)
     ax.set(xlim=(first, -WEEKS_AFTER), xlabel="Weeks left until the release ships")

@@ -35,12 +35,27 @@ ENDINGS = {
     "earlier": "The chance has your {wanted} sooner, on {date}, and then falls.",
     "still": "There is {chance} that this still holds on {day}.",
 }
+# Those that differ where there is no release.
+OF_A_BACKLOG = {
+    "ready": "The backlog is within its limits today.",
+    "seems_ready": "The backlog seems to be within its limits, but the evidence is in doubt.",
+    "not_ready": "The backlog is over its limits today.",
+    "unplanned": "The chance of being within them reaches your {wanted} on {date}.",
+    "never": "At this pace, the chance of being within them does not reach your {wanted} in {search}.",
+}
 # The class of the page's style for each state, and the terminal's colour.
 COLOURS = dict.fromkeys(State, "untrusted") | {
     **dict.fromkeys((State.READY, State.ON_COURSE), "pass"),
     **dict.fromkeys((State.OVERDUE, State.UNLIKELY, State.NOT_READY), "fail"),
     State.NO_CRITERIA: "",
 }
+
+
+def sentences(summary: Assessed) -> dict[str, str]:
+    """Give the sentences that the first line is made of, by name. Without dates, a time takes no preposition."""
+    found = {str(state): text for state, text in STATES.items()} | ENDINGS
+    found |= OF_A_BACKLOG if summary["release"]["is_continuous"] else {}
+    return found if summary["data"]["end_date"] else {name: x.replace(" on {", " {") for name, x in found.items()}
 
 
 def subject(summary: Assessed) -> str:
@@ -71,22 +86,17 @@ def headline(summary: Assessed) -> str:
     if planned:
         words["day"] = str(planned_day_named(summary))
         words["chance"] = a_chance(against(planned["chance_met"], release))
-    sentences = [STATES[State(release["state"])], *_ending(summary, words)]
-    return without_on_before_a_duration(" ".join(sentences), summary).format_map(words)
+    forms = sentences(summary)
+    return " ".join([forms[release["state"]], *_ending(summary, forms, words)]).format_map(words)
 
 
-def without_on_before_a_duration(text: str, summary: Assessed) -> str:
-    """Where a log has no dates, a time reads "12 days from now", and takes no preposition."""
-    return text if summary["data"]["end_date"] else text.replace(" on {", " {")
-
-
-def _ending(summary: Assessed, words: dict[str, str]) -> list[str]:
+def _ending(summary: Assessed, forms: dict[str, str], words: dict[str, str]) -> list[str]:
     """Choose the sentences that follow the state, and add their date to `words`."""
     release = summary["release"]
     planned = release.get("planned")
     has_chance = bool(planned_day(summary) and planned and planned["time"])
     if release["status"] == "met_now" or release["state"] == State.TOO_CLOSE:
-        return [ENDINGS["still"]] if has_chance and release["status"] == "met_now" else []
+        return [forms["still"]] if has_chance and release["status"] == "met_now" else []
     far = (
         [f"The planned date is {OVER_A_YEAR} away, {UNTESTED}."]
         if planned and planned["time"] and not has_chance
@@ -95,11 +105,11 @@ def _ending(summary: Assessed, words: dict[str, str]) -> list[str]:
     time = release["ready_time"]
     if time is not None and not is_untested(time, summary):
         words["date"] = review_named(time, summary, exactly=True)
-        return [*far, ENDINGS["reaches" if has_chance else "unplanned"]]
+        return [*far, forms["reaches" if has_chance else "unplanned"]]
     if has_chance and release["time"] and not is_untested(release["time"], summary):
         words["date"] = day_named(release["time"], summary["data"], exactly=True)
-        return [ENDINGS["earlier"]]
-    return [*far, ENDINGS["never"]]
+        return [forms["earlier"]]
+    return [*far, forms["never"]]
 
 
 def on_checking_again(summary: Assessed) -> list[str]:

@@ -13,6 +13,8 @@ from bayes_srm.errors import InputError
 from bayes_srm.evaluation.prequential import Prequential
 from bayes_srm.evaluation.trends import Trend
 from bayes_srm.report import (
+    after_release,
+    backlog,
     changes,
     endgame,
     headline,
@@ -20,6 +22,7 @@ from bayes_srm.report import (
     open_bugs,
     phrases,
     portfolio,
+    track_record,
     trends,
     verdict,
     wording,
@@ -52,7 +55,8 @@ def _page(template: str, **context: object) -> str:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_as_text, trim_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters["bdi"] = _in_own_direction
-    modules = (changes, endgame, headline, log_summary, open_bugs, phrases, portfolio, trends, verdict, wording)
+    modules = [after_release, backlog, changes, endgame, headline, log_summary, open_bugs, phrases, portfolio]
+    modules += [track_record, trends, verdict, wording]
     helpers: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module in modules}
     helpers |= {"svg": drawn}
     pages.globals.update(helpers | context)

@@ -61,7 +61,7 @@ def _standing(summary: Assessed) -> str:
 
 
 def _count(limit: Limit) -> str:
-    return f"expect {number(limit['forecast']['median'], 2)}" if limit["forecast"] else f"{limit['now']:,}"
+    return f"expect {number(limit['forecast']['median'], 2)}" if limit["forecast"] else verdict.value_today(limit)
 
 
 def _last_line(summary: Assessed) -> str:

@@ -70,7 +70,7 @@ def plot(
         What to plot.
     name : str, optional
         "failures", "new_failures", "intensity", "more_testing", "chance", "first_pass", "readiness", "cost", "open",
-        "endgame", "limit", "waiting", "fixed", "groups", "ages" or "history";
+        "endgame", "track_record", "after_release", "limit", "waiting", "fixed", "groups", "ages" or "history";
         of a trend, "dates" or "chances"; of a fit, "curve"
         or "duane"; of a queue, "waiting" or "fixed"; or "u" or "y". By default, the first.
     ax : matplotlib.axes.Axes, optional

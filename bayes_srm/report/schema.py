@@ -121,6 +121,9 @@ class Limit(TypedDict):
     words: dict[str, str]  # its `subject`, and what follows a number: `one` or `many`
     now: float | None  # its value today, where that is a fact
     unknown: int | None  # those that it may count
+    excess: float | None  # the open bugs that are too many today
+    at_worst: float | None  # its value today, if those did count
+    weeks_ahead: list[dict[str, float]]  # of a limit that applies every day: its `chance` after so many `weeks`
     deferred: int  # those that it would count, but for `defer`
     forecast: Range | None  # of the failures or the intensity, if released today
     expected: Range  # on the planned date, or else at the horizon
@@ -152,6 +155,7 @@ class Release(FirstPassageSummary):
     status: str
     state: str
     sign_of_growth: bool
+    is_continuous: bool  # whether the answer is about the backlog from day to day
     criteria: dict[str, float]
     date: str | None
     commit_time: float | None
@@ -164,6 +168,7 @@ class Release(FirstPassageSummary):
     ready_time: NotRequired[float | None]  # when the chance is the one asked for
     ready_date: NotRequired[str | None]
     likely_last: NotRequired[dict[str, Any] | None]
+    deadlines: NotRequired[list[dict[str, Any]]]  # of the bugs that break a limit on age, or soon will
     best_chance: NotRequired[dict[str, float]]
     limits: NotRequired[dict[str, Limit]]
     ready_by: NotRequired[dict[str, dict[str, Any]]]  # by the percentage: the `time` and `date` of a first pass
@@ -238,6 +243,21 @@ class Endgame(TypedDict):
     effective_draws: float
     diagnostics: dict[str, float]
     todays_pace: NotRequired[TodaysPace]
+
+
+class AfterRelease(TypedDict):
+    period: float
+    new_bugs: Range
+    is_used: bool  # by a limit or a cost
+    earlier: list[dict[str, Any]]  # each release's `name`, the day `shipped`, and the bugs `before` and `new_bugs`
+    diagnostics: dict[str, float]
+
+
+class TrackRecord(TypedDict):
+    sentence: str
+    is_poor: bool
+    releases: list[Summary]  # as a backtest gives them
+    scores: list[Summary]
 
 
 class Gate(TypedDict):
@@ -335,6 +355,8 @@ class Assessed(Inspection):
     advice: NotRequired[list[Alternative]]
     backlog: NotRequired[Backlog]
     endgame: NotRequired[Endgame]
+    after_release: NotRequired[AfterRelease]
+    track_record: NotRequired[TrackRecord]
     open_bugs: NotRequired[list[dict[str, Any]]]
     since: NotRequired[Since]
     explanation: NotRequired[list[str]]

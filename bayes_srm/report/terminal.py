@@ -224,24 +224,6 @@ def show_prequential(summary: Summary) -> None:
     warn(summary["warnings"])
 
 
-def show_backtest(summary: Summary) -> None:
-    say(summary["verdict"], "", style="bold")
-    columns = {
-        "Of": "{quantity}",
-        "Horizon": "{horizon}",
-        "Forecaster": "{forecaster}",
-        "Cases": "{forecasts}",
-        "90% held": "{coverage_90:.0%}",
-        "50% held": "{coverage_50:.0%}",
-        "CRPS": "{crps:.2f}",
-        "log-CRPS": "{log_crps:.3f}",
-        "Bias": "{bias:+.2f}",
-    }
-    table(list(columns), [[cell.format(**row) for cell in columns.values()] for row in summary["scores"]])
-    say(f"A lower CRPS is better. Bias runs from -1 (too low) to +1 (too high). Seed {summary['seed']}.")
-    warn([*summary["warnings"], *(f"Skipped {error}" for error in summary["errors"])])
-
-
 def show_matrix(initial: Sequence[float], generator: Sequence[Sequence[float]]) -> None:
     rows = [
         [str(i), number(start, 4), *(number(rate, 4) for rate in row)]

@@ -64,7 +64,9 @@ def headlines(summary: Assessed) -> list[str]:
 
 def _has_one_limit_on_all_bugs(summary: Assessed) -> bool:
     counted = [limit for limit in summary["release"]["limits"].values() if limit["now"] is not None]
-    return len(counted) == 1 and not (counted[0]["where"] or counted[0]["values"])
+    return (
+        len(counted) == 1 and bool(counted[0]["expected_flows"]) and not (counted[0]["where"] or counted[0]["values"])
+    )
 
 
 def table(summary: Assessed) -> verdict.Table:

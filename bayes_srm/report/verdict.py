@@ -139,7 +139,14 @@ def today_of(limit: Limit, release: Release) -> str:
         return f"{spread(limit['forecast'])}: {against(limit['chance_now'], release)} within the limit"
     unknown = f", plus {limit['unknown']:,} unclear" if limit["unknown"] else ""
     deferred = f", without {limit['deferred']:,} deferred" if limit["deferred"] else ""
-    return f"{limit['now']:,}{unknown}{deferred}"
+    return f"{value_today(limit)}{unknown}{deferred}"
+
+
+def value_today(limit: Limit) -> str:
+    """Round a fact to a whole number, but never so that a broken limit looks met."""
+    now = limit["now"] or 0
+    shown = round(now, 0 if limit["bound"] % 1 == 0 else 2)
+    return f"just over {limit['bound']:,g}" if shown <= limit["bound"] < now else f"{shown:,.12g}"
 
 
 def mean_is_typical(limit: Limit) -> bool:
@@ -169,7 +176,7 @@ def criteria_colours(summary: Assessed) -> list[tuple[int, str]]:
     release = summary["release"]
     colours = []
     for place, limit in enumerate(release["limits"].values()):
-        may_break = (limit["now"] or 0) + (limit["unknown"] or 0) > limit["bound"]
+        may_break = (limit["at_worst"] or 0) > limit["bound"]
         colours.append((place, "fail" if not is_met(limit, release) else "untrusted" if may_break else "pass"))
     return sorted(colours, key=lambda pair: pair[1] != "fail")
 

@@ -115,7 +115,7 @@ def trend_sentence(summary: Assessed) -> list[str]:
 def outlook(summary: Assessed) -> list[str]:
     """The forecast, and the answer to each further question that was asked."""
     lines = [" ".join([forecast_sentence(summary), *trend_sentence(summary)])]
-    lines += [_open_bugs(summary)] if "backlog" in summary else []
+    lines += [open_bugs(summary)] if "backlog" in summary else []
     lines += on_costs(summary)[:1] if "cost" in summary["release"] else []
     if summary["forecast"]["year_end_discounted"]["soon"]:
         lines.append(_year_end(summary))
@@ -185,7 +185,7 @@ def fixed_or_deferred(summary: Assessed) -> str:
     return "fixed or deferred" if "endgame" in summary and not summary["endgame"]["has_changes"] else "fixed"
 
 
-def _open_bugs(summary: Assessed) -> str:
+def open_bugs(summary: Assessed) -> str:
     backlog = summary["backlog"]
     if not has_tested_horizon(summary):
         return f"Open {summary['data']['backlog_noun']}s: {backlog['open_now']:,} now."
@@ -223,6 +223,11 @@ def forecast_table(summary: Assessed) -> list[list[str]]:
             + ("" if mle["converged"] else ", at infinity or on a boundary"),
         ],
     ]
+
+
+def tells_of_more_testing(summary: Assessed) -> bool:
+    """Say whether there is a release whose failures in use depend on its date."""
+    return not (summary["release"]["is_continuous"] or "after_release" in summary)
 
 
 def more_testing(summary: Assessed) -> Table:

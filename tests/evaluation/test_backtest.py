@@ -92,7 +92,7 @@ def test_any_executor(alone, ohba):
 def test_a_cluster_without_workers_is_given_up(command, monkeypatch, caplog):
     from distributed import LocalCluster
 
-    monkeypatch.setattr("bayes_srm.evaluation.executors.WORKER_WAIT", 1)
+    monkeypatch.setattr("bayes_srm.utils.jobs.WORKER_WAIT", 1)
     with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster:
         done = command("backtest", "example:ohba", "--scheduler", cluster.scheduler_address)
     assert done.code == 2 and "no worker joined within 1 seconds" in done.err

@@ -305,3 +305,16 @@ def test_a_phone_and_paper_lose_nothing(page, report, untriaged, scripts):
     printed = page.printed()
     assert len(set(re.findall(r"(?:APP|NEW)-\d+", printed))) == 47
     assert "Divergences" in printed and "Try other" not in printed
+
+
+def test_a_limit_on_age_has_its_control(page, tmp_path_factory):
+    folder = tmp_path_factory.getbasetemp() / "continuous"
+    folder.mkdir(exist_ok=True)
+    answer_to(folder, "bayes-srm assess example:tracker --max-age 60d --probability 0.6 --seed 1 --save a.nc")
+    report = reported(folder, "report a.nc")
+    page.open(report)
+    assert not page.all("[name=planned]")
+    for days in ("45", "400"):
+        page.set("limit0", days)
+        assert_agrees_with_its_command(page, report)
+        assert page.text("#verdict").startswith("The backlog is") and ONLY_THE_COMMAND not in page.text("#verdict")

@@ -24,7 +24,8 @@ _graphs: dict[str, Graph] = {}
 @cache
 def fingerprint() -> bytes:
     digest = hashlib.sha256(f"{version('pymc')} {version('pytensor')}".encode())
-    for path in sorted(Path(__file__).parents[2].rglob("*.py")):
+    package = Path(__file__).parents[2]
+    for path in sorted([*package.rglob("*.py"), *package.glob("models/**/*.json")]):
         digest.update(path.read_bytes())
     return digest.digest()
 

@@ -11,7 +11,7 @@ from bayes_srm.cells.words import quoted, some_of
 from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.calendar import Calendar
 from bayes_srm.domain.log import FailureLog
-from bayes_srm.domain.matching import Match, all_of
+from bayes_srm.domain.matching import Match
 from bayes_srm.domain.onset import find_onset
 from bayes_srm.domain.releases import InRelease
 from bayes_srm.domain.spelling import canonical
@@ -41,8 +41,7 @@ def earlier_releases(bugs: Bugs, end: float, calendar: Calendar) -> Iterator[Fai
     own = bugs.opened[bugs.is_bug & (bugs.selected == Match.YES)]
     if release is None or not own.size:
         return
-    meets_where = all_of((match for each, match in bugs.filters.items() if each != release), bugs.size) == Match.YES
-    others = bugs.is_bug & meets_where & (bugs.selected != Match.YES)
+    others = bugs.is_bug & (bugs.meets_where == Match.YES) & (bugs.selected != Match.YES)
     cells = bugs.table.select(others).joined_cells(release.columns(bugs.table))
     named = {cell: {canonical(name): name for name in release.releases_in(cell)} for cell in set(cells)}
     opened = defaultdict(list)

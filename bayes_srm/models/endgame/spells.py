@@ -12,7 +12,7 @@ import numpy as np
 from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.groups import distinct_rows
 from bayes_srm.domain.log import FailureLog
-from bayes_srm.domain.matching import Condition, Match, all_of
+from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.domain.onset import SHORTEST_FIT, find_onset
 from bayes_srm.domain.priorities import severity_rank
 from bayes_srm.domain.releases import MOST_RELEASES, Release
@@ -174,9 +174,8 @@ class EventHistory:
         assert release is not None
 
         def chosen_cells(bugs: Bugs) -> np.ndarray:
-            meets_where = all_of((match for each, match in bugs.filters.items() if each != release), bugs.size)
             cells = np.array(bugs.table.joined_cells(release.columns(bugs.table)), object)
-            return np.where(meets_where == Match.YES, cells, "")
+            return np.where(bugs.meets_where == Match.YES, cells, "")
 
         return np.unique(self._of_states(chosen_cells), return_inverse=True)
 

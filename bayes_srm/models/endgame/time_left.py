@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln, softmax
 
-from bayes_srm.domain.releases import MOST_RELEASES, Release
+from bayes_srm.domain.releases import MOST_RELEASES, Release, is_patch
 from bayes_srm.domain.spelling import numbers_in
 from bayes_srm.models.endgame.counts import BAND_EDGES, DAYS_A_WEEK
 from bayes_srm.models.endgame.prior import TimePrior
@@ -51,12 +51,12 @@ class Cadence(NamedTuple):
     @classmethod
     def of(cls, releases: Sequence[Release], name: str, versions: Sequence[str], today: date) -> "Cadence":
         """Find the cadence that bears on the release `name`. Some of the `versions` may have to ship before it."""
-        alike = {x.name: x.shipped for x in releases if x.shipped and _is_patch(x.name) == _is_patch(name)}
+        alike = {x.name: x.shipped for x in releases if x.shipped and is_patch(x.name) == is_patch(name)}
         if not alike:
             return cls(np.zeros(0), 0.0, 1)
         days_ago = np.unique([(today - shipped).days for shipped in alike.values()])[::-1].astype(float)
         last = max(alike, key=alike.__getitem__)
-        numbered = {numbers_in(version) for version in versions if _is_patch(version) == _is_patch(name)}
+        numbered = {numbers_in(version) for version in versions if is_patch(version) == is_patch(name)}
         between = {numbers for numbers in numbered if numbers_in(last) < numbers < numbers_in(name)}
         to_ship_first = between - set(map(numbers_in, alike))
         return cls(-np.diff(days_ago)[-LATEST_INTERVALS:], days_ago[-1], len(to_ship_first) + 1)
@@ -202,10 +202,6 @@ def plan_likelihood(planned: float, slips: Slips, prior: TimePrior, spread: floa
     doubt = spread * (DAYS_OF_DOUBT + deviation * abs(mean))
     scale = np.sqrt((variance + doubt**2 / count) * (1 + 1 / count))
     return PRIOR_PLANS * usual + count * _student(DAYS_LEFT - planned, count + 1, mean, scale)
-
-
-def _is_patch(name: str) -> bool:
-    return any(numbers_in(name)[2:])
 
 
 def _student(values: Array | float, freedom: float, centre: Array | float, scale: float) -> Array:

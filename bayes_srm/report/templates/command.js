@@ -1,6 +1,6 @@
 // The command, or the call in Python, that gives the answer on screen. It writes no file.
 function commandFor(given, settings) {
-  const WRITES_OR_COMPARES = ["report", "save", "bands", "bugs", "summary", "status", "since", "trend", "explain"];
+  const WRITES_OR_COMPARES = ["report", "save", "bands", "bugs", "summary", "status", "since", "trend", "track-record", "explain"];
   const SWITCHES = ["--json"];
   const moved = settings.limits.filter(({ isMoved }) => isMoved);
   const named = moved.filter(({ hasOwnFlag }) => !hasOwnFlag).map(({ name, value }) => [name, value]);

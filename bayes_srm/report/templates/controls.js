@@ -43,6 +43,7 @@
 
   function todayOf(limit) {
     if (!limit.isFact) return limit.isMoved || readSettings().isPercentMoved ? "" : limit.today;
+    if (!limit.countsBugs) return limit.deferredHere.length ? "" : limit.today;
     const number = (value) => value.toLocaleString("en");
     const deferred = limit.deferred + limit.deferredHere.length;
     return number(limit.count) + (limit.unknown ? `, plus ${number(limit.unknown)} unclear` : "") + (deferred ? `, without ${number(deferred)} deferred` : "");
@@ -53,7 +54,7 @@
       const limit = settings.limits[row.dataset.limit];
       row.cells[1].textContent = todayOf(limit);
       row.cells[2].textContent = limit.value;
-      if (limit.isFact) row.className = limit.count > limit.value ? "fail" : limit.count + limit.unknown > limit.value ? "untrusted" : "pass";
+      if (limit.isFact && row.cells[1].textContent) row.className = limit.count > limit.value ? "fail" : limit.count + limit.roomForUnknown > limit.value ? "untrusted" : "pass";
       else if (!row.cells[1].textContent) row.className = "";
     }
     byId("criteria").classList.toggle("of-another-forecast", movesForecast(settings));

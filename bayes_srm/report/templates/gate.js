@@ -1,6 +1,7 @@
 // The gate's verdict under other settings. It follows release/verdict.py, and is null where only Python can settle it.
 function judge(gate, settings) {
   const facts = settings.limits.filter(({ isFact }) => isFact);
+  if (facts.some(({ countsBugs, deferredHere }) => !countsBugs && deferredHere.length)) return null;
   const countsHold = facts.every((limit) => limit.count <= limit.value);
   const hasForecast = gate.probability !== null;
   const isMet = countsHold && (!hasForecast || gate.probability >= settings.percent / 100);
