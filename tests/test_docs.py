@@ -55,6 +55,8 @@ def assert_printed(shown, printed):
         "criteria.md",
         "planning.md",
         "endgame.md",
+        "after-release.md",
+        "continuous.md",
         "meeting.md",
         "failure-logs.md",
         "backtests.md",
