@@ -9,7 +9,7 @@ from scipy.special import pdtrik
 
 from bayes_srm.domain.matching import Match
 from bayes_srm.forecast.steps import PATHS
-from bayes_srm.models.after_release import LOOKS_BACK, WINDOW_EDGES, AfterReleaseFit, Filings
+from bayes_srm.models.after_release import LOOKS_BACK, WINDOW_EDGES, AfterReleaseFit, Filings, mixing
 from bayes_srm.models.group_shares import JEFFREYS
 from bayes_srm.utils.pickling import WithoutCaches
 from bayes_srm.utils.randomness import generator
@@ -37,8 +37,10 @@ class AfterReleasePaths(WithoutCaches):
         draws = self.fit.posterior.pick(self.chosen)
         rng = generator(self.seed, "after the release")
         usual = model.usual_rate(Filings.of(model.log, self.least), model.log.end)
-        factors = np.exp(draws["jump"] + draws["scatter"] * rng.standard_normal(PATHS))
-        variances = (model.prior.window_noise * draws["scatter"][:, None]) ** 2
+        innovations = np.column_stack([draws["innovation"], rng.standard_normal(PATHS)])
+        deviations = innovations @ mixing(model.prior.persistence, innovations.shape[1])[-1]
+        factors = np.exp(draws["jump"] + draws["scatter"] * deviations)
+        variances = draws["noise"][:, None] ** 2
         noise = rng.gamma(1 / variances, variances, (PATHS, WINDOW_DAYS.size))
         return usual * np.exp(model.prior.profile(model.name) + draws["shape"]) * factors[:, None] * noise
 

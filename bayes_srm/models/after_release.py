@@ -3,10 +3,11 @@
 The tracker's usual rate is a weighted mean of its rates over the last 30, 90 and 365 days. In window k after release
 r, the count of new bugs is negative binomial with the mean
 
-    usual rate * days in the window * exp(profile[k] + jump + shape[k] + scatter * e[r]),    e[r] ~ Normal(0, 1)
+    usual rate * days in the window * exp(profile[k] + jump + shape[k] + scatter * e[r])
 
 `profile` is how the rate moves after a release in other projects, and `jump` and `shape` are how this project differs
-from them. `scatter` is how much its releases differ from each other. A window's own noise is in proportion to that.
+from them. `scatter` is how much its releases differ from each other. Their deviations e are a standard normal
+autoregression, for a release is most like the one before it. `noise` is a window's own coefficient of variation.
 
 Gelman, A. and Hill, J. (2007). Data Analysis Using Regression and Multilevel/Hierarchical Models, chapter 15.
 """
@@ -35,7 +36,7 @@ WINDOW_EDGES = np.array([0.0, 7, 30, 90])  # days after a release; a forecast go
 LOOKS_BACK = np.array([30.0, 90, 365])  # days
 LEAD = 28.0  # days before an earlier release at which its usual rate is taken, as a forecast would have had to
 SHORTEST_PAST = 90.0  # days that an earlier release needs before that
-RELEASES_COMPARED = 6  # the latest, for a project's jump changes over the years
+RELEASES_COMPARED = 6  # the latest
 JUMP_FREEDOM = 4  # heavy tails, so that a project that is unlike the others is believed
 UNSEEN = 1e-9  # the exposure of a window that has not begun
 
@@ -49,7 +50,8 @@ class AfterReleasePrior(NamedTuple):
     jump_scale: float
     shape_scale: float
     log_scatter: list[float]  # its mean and standard deviation
-    window_noise: float  # the coefficient of variation of a window's rate, as a multiple of `scatter`
+    log_noise: list[float]  # likewise
+    persistence: float  # the correlation of one release's deviation with the next one's
 
     def profile(self, name: str) -> Array:
         return np.array(self.feature_profile if is_feature_release(name) else self.patch_profile)
@@ -117,22 +119,29 @@ def windows_after(release: EarlierRelease, filings: Filings, end: float) -> tupl
     return days, np.where(days > 0, np.diff(np.searchsorted(filings.times, edges)), 0)
 
 
+def mixing(persistence: float, releases: int) -> Array:
+    """Give the matrix that turns independent standard normal variables into the deviations of successive releases."""
+    lags = np.abs(np.subtract.outer(np.arange(releases), np.arange(releases)))
+    return np.linalg.cholesky(persistence**lags)
+
+
 def _define(pm: ModuleType, data: Named) -> None:
     jump = pm.StudentT("jump", JUMP_FREEDOM, mu=0, sigma=data.jump_scale_data)
     shape = pm.StudentT("shape", JUMP_FREEDOM, mu=0, sigma=data.shape_scale_data, dims="window")
     scatter = pm.LogNormal("scatter", data.log_scatter_data[0], data.log_scatter_data[1])
-    deviation = pm.Normal("deviation", 0, 1, dims="release")
+    noise = pm.LogNormal("noise", data.log_noise_data[0], data.log_noise_data[1])
+    deviation = symbolic().dot(data.mixing_data, pm.Normal("innovation", 0, 1, dims="release"))
     mean = data.exposure_data * symbolic().exp(jump + shape + scatter * deviation[:, None])
-    precision = (data.window_noise_data * scatter) ** -2
-    pm.NegativeBinomial("filed", mu=mean, alpha=precision, observed=data.filed_data, dims=("release", "window"))
+    pm.NegativeBinomial("filed", mu=mean, alpha=noise**-2, observed=data.filed_data, dims=("release", "window"))
 
 
 def after_release_problem(exposure: Array, filed: Array, prior: AfterReleasePrior) -> Problem:
     """Make the model. `exposure` is the mean of `filed` in a project and a release that are like the average."""
-    missing = (0, RELEASES_COMPARED - len(filed)), (0, 0)  # so that one traced graph serves every project
+    missing = (RELEASES_COMPARED - len(filed), 0), (0, 0)  # so that one traced graph serves every project
     data = {"exposure": np.pad(exposure, missing).clip(UNSEEN), "filed": np.pad(filed, missing)}
-    scales = ("jump_scale", "shape_scale", "log_scatter", "window_noise")
+    scales = ("jump_scale", "shape_scale", "log_scatter", "log_noise")
     data |= {name: np.array(getattr(prior, name)) for name in scales}
+    data["mixing"] = mixing(prior.persistence, RELEASES_COMPARED)
     coords = {"release": np.arange(RELEASES_COMPARED), "window": WINDOW_EDGES[1:]}
     named = {f"{name}_data": values for name, values in data.items()}
     return Problem("after release", _define, named, coords, is_correlated=True)

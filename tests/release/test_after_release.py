@@ -99,8 +99,9 @@ def test_the_posterior_agrees_with_importance_sampling():
     jump = prior.jump_scale * rng.standard_t(4, (200_000, 1, 1))
     shape = prior.shape_scale * rng.standard_t(4, (len(jump), 1, 3))
     scatter = rng.lognormal(*prior.log_scatter, jump.shape)
-    mean = exposure * np.exp(jump + shape + scatter * rng.standard_normal((len(jump), 2, 1)))
-    precision = (prior.window_noise * scatter) ** -2
+    deviations = rng.multivariate_normal([0, 0], [[1, prior.persistence], [prior.persistence, 1]], len(jump))
+    mean = exposure * np.exp(jump + shape + scatter * deviations[..., None])
+    precision = rng.lognormal(*prior.log_noise, jump.shape) ** -2
     weights = stats.nbinom.pmf(filed, precision, precision / (precision + mean)).prod((1, 2))
     for name, draws in (("jump", jump), ("scatter", scatter)):
         sampled = posterior.variables[name]
