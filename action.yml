@@ -58,7 +58,7 @@ runs:
       shell: bash
       env:
         PYTHON: ${{ steps.python.outputs.python-path }}
-      run: '"$PYTHON" -I "$GITHUB_ACTION_PATH/ci/github_action.py" fingerprint'
+      run: bash "$GITHUB_ACTION_PATH/ci/github_action.sh" fingerprint
 
     - id: cache
       uses: actions/cache/restore@v5
@@ -80,7 +80,7 @@ runs:
       shell: bash
       env:
         PYTHON: ${{ steps.python.outputs.python-path }}
-      run: '"$PYTHON" -I "$GITHUB_ACTION_PATH/ci/github_action.py" install'
+      run: bash "$GITHUB_ACTION_PATH/ci/github_action.sh" install
 
     - id: gate
       name: Run the gate
@@ -93,7 +93,7 @@ runs:
         GATE_ARGUMENTS: ${{ inputs.arguments }}
         GATE_CACHE_ISSUES: ${{ inputs.cache-issues }}
         IS_PRIVATE: ${{ github.event.repository.private }}
-      run: '"$PYTHON" -I "$GITHUB_ACTION_PATH/ci/github_action.py" gate'
+      run: bash "$GITHUB_ACTION_PATH/ci/github_action.sh" gate
 
     # The compiled kernels lie beside the tool, so it is saved after its first run.
     - if: steps.cache.outputs.cache-hit != 'true'

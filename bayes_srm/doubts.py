@@ -72,6 +72,37 @@ KINDS = {
         "The verdict is that of {last}: {count:,} later failures in the file are left out.",
         "For today's, drop `end` or the filter on dates.",
     ),
+    "cut off lately": Kind(
+        "early-end",
+        BOTH,
+        "The verdict is that of {last}, but the tracker changed just after that, perhaps still on that day in its own "
+        "time zone.",
+        "For today's, drop `end`.",
+    ),
+    "frozen day": Kind(
+        "aged-settings",
+        BOTH,
+        "{file} sets `end`, so the verdict is that of {last}, though the data go on.",
+        "Take that line out. For one look back, give it as a flag or an argument.",
+    ),
+    "release shipped": Kind(
+        "aged-settings",
+        BOTH,
+        "{name} shipped on {day}, so it is not the release to judge.",
+        "Name the next as `release`.",
+    ),
+    "new value": Kind(
+        "aged-settings",
+        BOTH,
+        "Open issues have {values} as their {column}, which the settings do not know ({keys}).",
+        "If they should count, change `types` or the limits. Then add those values to `known_values`.",
+    ),
+    "history without columns": Kind(
+        "history",
+        BOTH,
+        "Changes to {fields} cannot be applied, for the bugs have no such column.",
+        "Export that column too, or take those changes out.",
+    ),
     "history contradicts": Kind(
         "history",
         BOTH,
@@ -87,8 +118,8 @@ KINDS = {
     "history without bugs": Kind(
         "history",
         BOTH,
-        "The changes leave {keys} open in this release, but the export does not have them.",
-        "Export them too, or take their changes out.",
+        "The changes name {keys}, which may be open and count, but the export does not have them.",
+        "Export them too, or take their changes out. If an issue has moved, give its changes the new key.",
     ),
     "fewer than the total": Kind(
         "partial-export", BOTH, "The file holds {count:,} of the {total:,} issues found.", _EVERY_PAGE
@@ -326,7 +357,9 @@ class Doubt:
     def remedy(self) -> str:
         remedy = KINDS[self.kind].remedy
         if self.facts.get("option") == "":  # no cell is blank, or that option has been given
-            return "Correct those cells in the tracker, and read it again."
+            remedy = "Correct those cells in the tracker, and read it again."
+        if self.facts.get("elsewhere"):
+            remedy += " If a version there is not this release, say so with {elsewhere}."
         return remedy.format_map(self.facts)
 
     def undermines(self, evidence: Evidence) -> bool:

@@ -41,6 +41,8 @@ def migrated(record: Record, groups: dict[str, xr.Dataset], version: int) -> Rec
         }
         for fit in [*record["fits"], record["detections"] or {}]:
             fit |= {"refuted_priors": (), "curve": None, "calendar": False, "learnt_priors": None}
+    if version <= 4:  # they do not say whether a token was used
+        record["log"]["account"] = ""
     asked = record["question"]
     if version <= 2 and asked["horizon"] is None and asked["criteria"].get("planned") is not None:
         asked["horizon"] = round_fifth(record["log"]["end"], record["log"]["unit"])  # not yet the planned date

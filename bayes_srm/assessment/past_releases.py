@@ -13,10 +13,8 @@ from bayes_srm.domain.durations import end_of
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Condition
 from bayes_srm.domain.onset import find_onset
-from bayes_srm.domain.releases import TARGETED_AT, InRelease, Release, version_columns
+from bayes_srm.domain.releases import InRelease, Release, column_of_releases
 from bayes_srm.errors import InputError
-
-CELLS_TRIED = 500  # of a column, to see whether it holds releases
 
 
 def header_of_releases(log: FailureLog) -> str:
@@ -28,17 +26,10 @@ def header_of_releases(log: FailureLog) -> str:
         raise InputError(f"{log.source}: no release is known to have shipped. Give their dates with `releases`.")
     if bugs.release:
         return bugs.release.header
-    table = bugs.table
-    listed = InRelease("", "=", ("",), tuple(release.name for release in log.releases or ()))
-
-    def releases_named(column: int) -> int:
-        cells = list(dict.fromkeys(table.cells(column)))
-        return len(set(map(listed.listed_as, cells)) - {None}) if len(cells) <= CELLS_TRIED else 0
-
-    best = max(version_columns(table, TARGETED_AT) or range(len(table.headers)), key=releases_named)
-    if not releases_named(best):
+    column = column_of_releases(bugs.table, log.releases or ())
+    if column is None:
         raise InputError(f"{log.source}: no column names the listed releases. Give `release` as HEADER=VALUE.")
-    return table.headers[best]
+    return bugs.table.headers[column]
 
 
 def shipped_releases(log: FailureLog, header: str) -> Iterator[Release]:
@@ -69,7 +60,7 @@ def as_it_stood(log: FailureLog, header: str, name: str, day: date) -> FailureLo
     bugs = replace(rewound.select(rewound.opened <= cut), history=rewound.history)
     bugs = replace(bugs, period=np.full(bugs.size, Period.WITHIN, np.int8))
     releases = _releases_known(log, bugs, header, name, day)
-    bugs = _of_release(bugs, InRelease(header, "=", (name,), tuple(each.name for each in releases)))
+    bugs = _of_release(bugs, InRelease(header, "=", (name,)).among(releases))
     zero = float(bugs.opened[bugs.own].min(initial=cut - 1 / DAY))
 
     def from_zero(times: np.ndarray) -> np.ndarray:

@@ -15,8 +15,6 @@ from bayes_srm.domain.anonymity import is_impersonal, withheld
 from bayes_srm.domain.bugs import Bugs, History
 from bayes_srm.domain.matching import Condition
 from bayes_srm.domain.releases import InRelease
-from bayes_srm.models.after_release import is_targeted
-from bayes_srm.models.endgame.fit import is_driven_to_a_date
 from bayes_srm.release.scopes import Scope
 
 Record = dict[str, Any]
@@ -43,7 +41,9 @@ def _kept_columns(result: FittedModels, bugs: Bugs) -> dict[int, list[Condition]
         for column in condition.columns(table):
             named[column].append(condition)
     impersonal = [column for column, header in enumerate(table.headers) if is_impersonal(header)]
-    impersonal += bugs.release.columns(table) if bugs.release and (is_driven_to_a_date(log) or is_targeted(log)) else []
+    typed_in = [column.header for column in log.columns if column.role == "type"]
+    impersonal += [column for column, header in enumerate(table.headers) if header in typed_in]
+    impersonal += bugs.release.columns(table) if bugs.release else []
     return {column: None if column in impersonal else named[column] for column in sorted({*named, *impersonal})}
 
 
@@ -130,5 +130,6 @@ def restored_bugs(record: Record, groups: dict[str, xr.Dataset], source: str) ->
 
 def _condition(is_release: bool, values: list[str], **rest: Any) -> Condition:
     if is_release:
-        return InRelease(rest["header"], rest["relation"], tuple(values), tuple(rest.get("listed", ())))
+        names = (tuple(rest.get(name, ())) for name in ("listed", "shipped", "elsewhere"))
+        return InRelease(rest["header"], rest["relation"], tuple(values), *names)
     return Condition(values=tuple(values), **rest)

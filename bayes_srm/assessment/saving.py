@@ -133,7 +133,7 @@ def _described(log: FailureLog) -> Record:
         "doubts": [asdict(doubt) for doubt in log.doubts],
         "groups": log.groups and {"header": log.groups.header},
         "bugs": None,
-        "account": None,
+        "account": None if log.account is None else "",  # a name is not to be kept
         "working": log.working and vars(log.working),
         "history": [_described(each) | {"times": each.times, "counts": each.counts} for each in log.history],
     }

@@ -91,6 +91,10 @@ class Score(NamedTuple):
     agile_ships_held: int
     agile_days_off: float
 
+    @property
+    def held_too_seldom(self) -> bool:
+        return bool(bdtr(self.ships_held, self.cases, LEVEL) < UNLUCKY)
+
     @classmethod
     def of(cls, rows: Sequence[ScoredReplay]) -> "Score":
         misses = np.array([[row.ours.ships.median, row.agile.ships.median] for row in rows])
@@ -135,13 +139,8 @@ class TrackRecord(NamedTuple):
         if not self.rows:
             return []
         score = self.scores[self._lead]
-        narrow = [weeks for weeks, x in self.scores.items() if bdtr(x.ships_held, x.cases, LEVEL) < UNLUCKY]
-        worst = min(narrow, key=lambda weeks: self.scores[weeks].ships_held, default=self._lead)
-        held = (
-            f"{LEADS_IN_WORDS[worst].lower()} only {self.scores[worst].ships_held} of {self.scores[worst].cases} held"
-        )
         found = {
-            "the ranges were too narrow" if self._lead in narrow else held: bool(narrow),
+            "the ranges were too narrow": score.held_too_seldom,
             "the miss was longer than the time left": score.days_off > DAYS_A_WEEK * self._lead,
             "the agile tools' Monte Carlo did better": score.ships_error > 1,
         }
@@ -156,6 +155,9 @@ class TrackRecord(NamedTuple):
         said = f"{LEADS_IN_WORDS[self._lead]}, {held}, and the date given was {_miss(score)}."
         if self.faults:
             said += f" That is a poor record, for {' and '.join(self.faults)}. Do not rely on these dates."
+        for weeks, other in self.scores.items():
+            if weeks != self._lead and other.held_too_seldom:
+                said += f" {LEADS_IN_WORDS[weeks]}, only {other.ships_held} of {other.cases} held."
         unconverged = sum(not row.converged for row in self.rows)
         return f"{said} The sampler did not converge in {unconverged} of the replays." if unconverged else said
 

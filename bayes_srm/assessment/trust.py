@@ -55,6 +55,9 @@ def doubts(result: FittedModels) -> list[Doubt]:
     found = [*_unconverged(result), *log.doubts]
     if log.end_in_doubt and not any(doubt.code == "quiet-end" for doubt in found):
         found.append(Doubt("end unstated"))
+    own = own_release(log)
+    if own and own.shipped and own.shipped < log.today:  # on the day itself, the gate may still be running
+        found.append(Doubt("release shipped", {"name": own.name, "day": str(own.shipped)}))
     shown_open = log.open or int((account(Scope(), log) == Standing.COUNTED).sum())
     if result.repair and result.repair.ages.size < shown_open:
         found.append(Doubt("overruled", {"stated": result.repair.ages.size, "count": shown_open}))
@@ -169,6 +172,9 @@ def _about_the_question(result: FittedModels) -> list[str]:
     found = unused_fix_dates(log, cast(dict[str, float], asked.fix_dates))
     found += unused_deferrals(asked.criteria.defer, log)
     found += map(str, doubt_unmatched_values([Scope(where=tuple(asked.admit))], log, not asked.anonymous))
+    is_anonymous = log.is_fetched and log.account is None and not log.source.startswith("example:")
+    if is_anonymous and asked.criteria.has_limits:
+        found.append("The tracker was read without a token, so any issue that is not public is missing.")
     dates = own_release(log)
     if dates and dates.shipped:
         found.append(f"{dates.name} shipped on {dates.shipped}, so its bugs are forecast at today's pace.")

@@ -58,7 +58,7 @@ def _from_number(number: float) -> float:
         return round((number - 25569) * DAY)
     if 19_500_101 <= number < 21_000_000 and number.is_integer():
         return (datetime.strptime(f"{number:.0f}", "%Y%m%d") - EPOCH).total_seconds()
-    for ticks in (1, 1000):  # Unix time, in seconds or milliseconds
+    for ticks in (1, 1e3, 1e6):  # Unix time, in seconds, milliseconds or microseconds
         if 5e8 <= number / ticks < 4e9:
             return number / ticks
     return math.nan

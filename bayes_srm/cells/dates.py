@@ -25,8 +25,9 @@ from bayes_srm.cells.date_text import (
 )
 from bayes_srm.cells.months import Months, readings_of
 from bayes_srm.cells.numbers import filled_sample, is_number
-from bayes_srm.cells.table import Table
+from bayes_srm.cells.table import Table, gather
 from bayes_srm.cells.words import is_undecided, plain
+from bayes_srm.errors import InputError
 
 # What databases and APIs write for "no date".
 _NO_DATE = re.compile(
@@ -202,3 +203,15 @@ def _refuse_half_converted(cells: _Cells, starts: np.ndarray, as_text: np.ndarra
             "may have day and month swapped: a spreadsheet converted only the dates up to the 12th. "
             "Use the original export, or give `date_order` if the dates are right",
         )
+
+
+def moment_of(text: str, option: str, order: str | None) -> float:
+    whole_day = len(re.findall(r"\d+|[^\W\d]{3,}", split_moment(text)[0])) >= 3
+    try:
+        cell = Table(option, [option], gather([[text]], option), np.arange(1))
+        moment = read_dates(cell, [0], order)[0][0]
+    except InputError:
+        moment = math.nan
+    if math.isnan(moment) or not whole_day:
+        raise InputError(f"{option}: {text!r} is not a clear date. Write it like 2024-03-31, or give days like 400d.")
+    return moment

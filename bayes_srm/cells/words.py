@@ -76,7 +76,9 @@ def some_of(texts: Iterable[str], most: int = 12) -> str:
 def is_address(source: str) -> bool:
     """Of a tracker, as against a file's path."""
     return bool(
-        re.match(r"\s*(?:\w+\+)?https?://|(?:github|gitlab|gitea|forgejo|jira|redmine)\+\w+://", source, re.IGNORECASE)
+        re.match(
+            r"\s*(?:\w+\+)?https?://|(?:github|gitlab|gitea|forgejo|jira|redmine|azure)\+\w+://", source, re.IGNORECASE
+        )
     )
 
 

@@ -25,7 +25,9 @@ def inspect(file: OptionalFile = None, *, config: ConfigFile = None, reading: Re
 
 
 def fetch(
-    source: Annotated[str, Argument(metavar="ADDRESS", help="A project on GitHub, GitLab, Gitea, Jira or Redmine.")],
+    source: Annotated[
+        str, Argument(metavar="ADDRESS", help="A project on GitHub, GitLab, Gitea, Jira, Redmine or Azure DevOps.")
+    ],
     output: Annotated[str, Option(metavar="FILE.json", help="Write the issues here.")],
     refresh: Annotated[bool, Option("--refresh", help="Fetch every issue, and not only changes.")] = False,
     fetch_history: Annotated[

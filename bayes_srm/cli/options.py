@@ -65,6 +65,10 @@ GROUPS: dict[str, dict[str, Any]] = {
         "by": _option(str, "--by", "Forecast each group of this column, such as Priority.", "HEADER"),
         "system": _option(str, "--system", "For fit and compare: this column tells several systems apart.", "HEADER"),
         "release": _option(str, "--release", "Take this release, and learn from the earlier ones.", "[HEADER=]VALUE"),
+        "elsewhere": _option(list[str], "--elsewhere", "A version that is not this release. Repeat it.", "VALUE"),
+        "known_values": _option(
+            list[str], "--known-values", "An open issue with another value there is a doubt.", "HEADER=VALUES"
+        ),
         "changes": _option(str, "--changes", "The tracker's history: key,time,field,from,to.", "FILE"),
         "releases": _option(str, "--releases", "Shipped and planned releases: name,date,planned,planned_on.", "FILE"),
         "covariates": _option(list[str], "--covariate", "A column that multiplies the hazard. Repeat it.", "HEADER"),
@@ -198,7 +202,10 @@ def with_groups(command: Command) -> Command:
             for switch in ("backlog", "endgame"):
                 given |= {switch: False} if given.pop(f"no_{switch}", False) else {}
             arguments[name] = given
-        command(**arguments)
+        try:
+            command(**arguments)
+        except EOFError as error:  # Typer would take it for Ctrl-D, and exit with the 1 of a gate that is not met
+            raise RuntimeError("A file ended too soon.") from error
 
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

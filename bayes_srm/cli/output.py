@@ -27,7 +27,8 @@ def emit(summary: Any, as_json: bool, show: Callable[[Any], None], trustworthy: 
     except OSError as error:
         # Python would try to write the rest when it exits, and that would set the exit code.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        raise InputError(f"Standard output cannot be written ({error.strerror}). Send it elsewhere.") from error
+        if not isinstance(error, BrokenPipeError):  # a reader such as `head` has seen enough
+            raise InputError(f"Standard output cannot be written ({error.strerror}). Send it elsewhere.") from error
     if not trustworthy:
         raise SystemExit(UNTRUSTWORTHY)
 

@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from bayes_srm.cells.words import is_undecided, listed_values, quoted, some_of
+from bayes_srm.cells.words import is_undecided, listed_values, plain, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Disposition
 from bayes_srm.domain.log import FailureLog, own_release
 from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.domain.priorities import is_level, most_severe, severity_rank
-from bayes_srm.domain.releases import TARGETED_AT, InRelease, version_columns
-from bayes_srm.domain.spelling import numbers_in
+from bayes_srm.domain.releases import InRelease, Release, column_of_releases, version_columns
+from bayes_srm.domain.spelling import Kinship, compare_versions, may_mean, numbers_in, version_in
 from bayes_srm.io.trackers.describing import describing_columns
 from bayes_srm.report.log_summary import summarise_log, window
 from bayes_srm.report.phrases import printable
 
 # Chosen by hand. A backlog larger than the last is a tracker's whole past, and no criterion for a release.
 WEEKS_LOOKED_BACK, VALUES_LISTED, WEEKS_TO_PLAN, LATEST_BUGS, LARGEST_USEFUL_LIMIT = 26, 6, 6, 50, 100
+MOST_KNOWN = 50  # values of a column; one with more holds no categories
 
 
 def starter_settings(log: FailureLog, files: list[str], reading: dict[str, Any]) -> tuple[str, list[str]]:
@@ -29,6 +30,8 @@ def starter_settings(log: FailureLog, files: list[str], reading: dict[str, Any])
     release = None if "release" in reading else listed or _next_release(log)
     judged = _of_release(log, release) if release and (listed or (log.open or 0) > LARGEST_USEFUL_LIMIT) else log
     priority, warnings = _top_priority(judged)
+    if "end" in reading:
+        warnings.append("The file sets `end`, which is a doubt once the data go on. Take it out to judge today.")
     blocks = [
         [
             _comment(f"Release criteria for {window(summarise_log(log)['data'])}"),
@@ -39,7 +42,9 @@ def starter_settings(log: FailureLog, files: list[str], reading: dict[str, Any])
             "[read]",
             *(f"{name} = {_value(value)}" for name, value in reading.items()),
             *([] if "types" in reading or reading.get("all_rows") else _types(log)),
+            *([] if "known_values" in reading else _known_values(log)),
             *(_release_lines(log, release, judged is not log, reading) if release else []),
+            *([] if "elsewhere" in reading else _elsewhere(log, release or (log.bugs.release if log.bugs else None))),
         ],
         [
             "[criteria]",
@@ -83,12 +88,57 @@ def _types(log: FailureLog) -> Iterator[str]:
     if bugs is None or not (columns or (bugs.disposition == Disposition.OTHER_WORK).any()):
         return
     is_other = bugs.disposition == Disposition.OTHER_WORK
-    others = list(_counts(bugs, columns, is_other)) if columns else []
+    others = [name for name in _counts(bugs, columns, is_other) if plain(name) != "issue"] if columns else []
     if others:
         still_open = _counts(bugs, columns, is_other & bugs.is_open)
         yield _comment(f"Add any of these that can block a release: {_listing(others, still_open)}.")
     counted = list(_counts(bugs, columns, bugs.is_bug)) if columns else []
+    # GitLab calls bugs and features alike an issue, and only their labels tell them apart.
+    if "issue" in map(plain, counted):
+        counted = list(dict.fromkeys("bug" if plain(name) == "issue" else name for name in counted))
     yield f"types = {_value(counted or ['bug'])}  # the types of issue that count"
+
+
+def _known_values(log: FailureLog) -> Iterator[str]:
+    """Record the types and the priorities that there are, so that the gate notices a new or a renamed one."""
+    bugs = log.bugs
+    if bugs is None:
+        return
+    typed_in = [place for place, column in enumerate(log.columns) if column.role == "type"]
+    ranked_in = describing_columns(bugs.table, "priority")
+    known = []
+    for columns in filter(None, (typed_in, ranked_in)):
+        values = list(_counts(bugs, columns, bugs.disposition != Disposition.UNREADABLE))
+        if columns is ranked_in and values:
+            values = sorted({*values, *(most_severe(values) or ())}, key=lambda value: (severity_rank(value), value))
+        if 0 < len(values) <= MOST_KNOWN:
+            known.append(f"{bugs.table.headers[columns[0]]}={','.join(values)}")
+    if known:
+        yield _comment("An open issue with any other value holds up the gate, until you have said what it means here.")
+        yield f"known_values = {_value(known)}"
+
+
+def _elsewhere(log: FailureLog, release: InRelease | None) -> Iterator[str]:
+    """List the versions whose names do not show that they are other releases, but for those that extend this one's."""
+    bugs = log.bugs
+    if bugs is None or release is None:
+        return
+    release = release.among(log.releases)
+    cells = bugs.table.select(bugs.disposition != Disposition.UNREADABLE).joined_cells(release.columns(bugs.table))
+    names = release.unclear_names([*cells[::-1], *release.listed])
+    others = [name for name in names if not _extends(name, release.name)]
+    if others:
+        yield _comment("Read this list: these versions are taken not to be that release, so their bugs do not count.")
+        yield f"elsewhere = {_value(others)}"
+
+
+def _extends(name: str, release: str) -> bool:
+    """Say whether a name holds the release's own, as 2.0 GA does. A service release such as 2.0 SP1 comes after it."""
+    version = version_in(name)
+    if version and version.suffix.startswith(("sp", "sr")):
+        return False
+    kinship = compare_versions(name, release)
+    return kinship == Kinship.EXTENSION or (kinship != Kinship.HOLDER and may_mean(name, release))
 
 
 def _next_release(log: FailureLog) -> InRelease | None:
@@ -113,19 +163,31 @@ def _next_listed_release(log: FailureLog) -> InRelease | None:
     """
     bugs = log.bugs
     today = log.date(log.end)
-    columns = version_columns(bugs.table, TARGETED_AT) if bugs else []
-    if bugs is None or today is None or not columns or not log.releases:
+    column = column_of_releases(bugs.table, log.releases) if bugs and log.releases else None
+    if bugs is None or today is None or column is None or not log.releases:
         return None
-    names = tuple(each.name for each in log.releases)
-    in_use = _counts(bugs, columns[:1], bugs.own)
+    naming = InRelease(bugs.table.headers[column], "=", ("",)).among(log.releases)
+    in_use = _counts(bugs, [column], bugs.own)
     to_come = [each for each in log.releases if not each.shipped and in_use[each.name]]
+    # A list may hold only the releases that have shipped.
+    still_open = _counts(bugs, [column], bugs.own & bugs.is_open)
+    unlisted = [Release(name) for name in still_open if not naming.listed_as(name)]
     due = [x for x in to_come if x.planned and x.planned >= today.date() - timedelta(weeks=WEEKS_TO_PLAN)]
     last = max((x for x in log.releases if x.shipped), key=lambda each: str(each.shipped), default=None)
-    undated = [x for x in to_come if not x.planned and numbers_in(x.name) > numbers_in(last.name if last else "")]
+
+    def after_the_last(releases: list[Release]) -> list[Release]:
+        return [x for x in releases if not x.planned and numbers_in(x.name) > numbers_in(last.name if last else "")]
+
+    undated = after_the_last(to_come) or after_the_last([x for x in unlisted if last and _is_named_like(x, last)])
     if not (due or undated):
         return None
     first = min(due or undated, key=lambda each: (str(each.planned), numbers_in(each.name)))
-    return InRelease(bugs.table.headers[columns[0]], "=", (first.name,), names)
+    return replace(naming, values=(first.name,))
+
+
+def _is_named_like(release: Release, other: Release) -> bool:
+    versions = version_in(release.name), version_in(other.name)
+    return None not in versions and len({version.product for version in versions if version}) == 1
 
 
 def _of_release(log: FailureLog, release: InRelease) -> FailureLog:
@@ -154,7 +216,7 @@ def _release_lines(log: FailureLog, release: InRelease, is_chosen: bool, reading
 
 
 def _overall_limit(log: FailureLog, is_needed: bool) -> Iterator[str]:
-    if own_release(log):
+    if log.releases and log.bugs and log.bugs.release:
         yield _comment(f"A suggestion: a tenth of the {log.open:,} that are open now. The rest get fixed or deferred.")
         yield f"max_open = {(log.open or 0) // 10}"
         return

@@ -34,5 +34,6 @@ class ReadReport:
     filters: tuple[str, ...] | None = None  # the options that chose its rows, where they are known
     columns: tuple[ColumnRole, ...] = ()
     values: tuple[ClassedValue, ...] = ()
+    is_look_back: bool = False  # whether the source goes on after `end`
     is_fetched: bool = False  # from a tracker, now or by `fetch`
     account: str | None = None  # as whom: None without a token, and empty if the server did not say

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +13,7 @@ import numpy as np
 from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import is_undecided, listed_values, plain, quoted
 from bayes_srm.domain.matching import Condition, Match
-from bayes_srm.domain.spelling import canonical, numbers_in, version_in
+from bayes_srm.domain.spelling import Kinship, canonical, compare_versions, may_mean, numbers_in, version_in
 from bayes_srm.errors import InputError
 
 # Patterns of `header_key`.
@@ -21,6 +21,7 @@ TARGETED_AT = re.compile("(?:target|fix(?:ed)?(?:in)?)(?:versions?|release)(?:na
 FOUND_IN = re.compile("(?:affect(?:s|ed)|foundin|detectedin)?(?:versions?|release)(?:names?)?")
 
 _PRERELEASE = re.compile("rc|alpha|beta|pre|dev|[abm]\\d")
+MOST_VERSION_CELLS = 500  # distinct ones, in a column of versions whose header is not known
 MOST_RELEASES = 12  # that are pooled, or that teach an endgame. Chosen by hand, for a team's habits change.
 
 
@@ -88,10 +89,13 @@ def with_plans_of(releases: Iterable[Release], earlier: Iterable[Release]) -> tu
 class InRelease(Condition):
     """Release 3.1 takes in 3.1.2 and v3.1-rc1, but not 3.10. Without a header, every column of versions is read.
 
-    It does not take in a name that is `listed` as a release of its own.
+    It does not take in a name that is `listed` as a release of its own. But a name is another release only if that is
+    certain: its numbers differ, or the user says that it is `elsewhere`. Any other name may mean this release.
     """
 
     listed: tuple[str, ...] = ()
+    shipped: tuple[str, ...] = ()  # of those that are listed
+    elsewhere: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, written: str, listed: tuple[str, ...] = ()) -> "InRelease":
@@ -99,6 +103,12 @@ class InRelease(Condition):
         if not name.strip():
             raise InputError(f"`release`: {quoted(written)} names no release. Write one like 3.1, or Version=3.1.")
         return cls(header.strip(), "=", (name.strip(),), listed)
+
+    def among(self, releases: Iterable[Release] | None) -> "InRelease":
+        """Give the condition for a tracker with this list of releases."""
+        known = list(releases or ())
+        shipped = tuple(release.name for release in known if release.shipped)
+        return replace(self, listed=tuple(release.name for release in known), shipped=shipped)
 
     @property
     def name(self) -> str:
@@ -119,23 +129,11 @@ class InRelease(Condition):
     def as_filter(self, table: Table, is_open: np.ndarray | None = None) -> np.ndarray:
         """An open bug that another column targets at this release may belong to it, wherever it was found."""
         found = self.match(table)
-        if is_open is not None and self.listed:  # a bug that is left open in 2.0-rc1 is still in the way of 2.0
-            is_earlier = table.any_of(
-                self.columns(table), lambda cell: any(map(self._is_prerelease, listed_values(cell)))
-            )
-            found[is_open & is_earlier & (found == Match.NO)] = Match.UNKNOWN
         for column in set(version_columns(table, TARGETED_AT)) - set(self.columns(table)):
             is_targeted = table.apply(column, lambda cell: self.match_cell(cell) == Match.YES)
             if is_open is not None:
                 found[is_open & is_targeted & (found == Match.NO)] = Match.UNKNOWN
         return found
-
-    def _is_prerelease(self, value: str) -> bool:
-        own = version_in(self.name)
-        other = version_in(value)
-        if own is None or other is None or own.suffix or not _PRERELEASE.match(other.suffix):
-            return False
-        return canonical(f"{other.product} {'.'.join(other.numbers)}") == canonical(self.name)
 
     @cached_property
     def _listed_by_spelling(self) -> dict[str, str]:
@@ -159,20 +157,53 @@ class InRelease(Condition):
     def releases_in(self, cell: str) -> list[str]:
         return [self.release_of(item) for item in listed_values(cell) if not is_undecided(item)]
 
-    def match_cell(self, cell: str, if_blank: Match = Match.UNKNOWN) -> Match:
-        items = [cell] if self.listed_as(cell) else listed_values(cell)
-        unlisted = [item for item in items if self.listed_as(item) in (None, self.listed_as(self.name))]
-        if len(unlisted) == len(items):
-            return self._match_by_spelling(cell, if_blank)
-        return self._match_by_spelling(", ".join(unlisted), if_blank) if unlisted else Match.NO
+    @cached_property
+    def _elsewhere(self) -> set[str]:
+        """A name may hold a comma itself, so the whole text is taken too."""
+        names = {canonical(name) for text in self.elsewhere for name in (text, *listed_values(text))}
+        return names - {canonical(self.name)}
 
-    def _match_by_spelling(self, cell: str, if_blank: Match) -> Match:
-        names = self.releases_in(cell)
-        if canonical(self.name) in map(canonical, [cell, *names]):
+    def match_cell(self, cell: str, if_blank: Match = Match.UNKNOWN) -> Match:
+        is_one_name = self.listed_as(cell) or canonical(cell) in {canonical(self.name), *self._elsewhere}
+        items = [cell] if is_one_name else listed_values(cell)
+        return max((self._match_name(item, if_blank) for item in items), default=if_blank)
+
+    def unclear_names(self, cells: Iterable[str]) -> list[str]:
+        """List the names in some cells that may or may not mean this release."""
+        unclear = [cell for cell in dict.fromkeys(cells) if self.match_cell(cell, Match.NO) == Match.UNKNOWN]
+        names = (name for cell in unclear for name in ([cell] if self.listed_as(cell) else listed_values(cell)))
+        return [name for name in dict.fromkeys(names) if self._match_name(name, Match.NO) == Match.UNKNOWN]
+
+    def _match_name(self, name: str, if_blank: Match) -> Match:
+        listed = self.listed_as(name)
+        is_listed_apart = listed not in (None, self.listed_as(self.name))
+        if canonical(name) in self._elsewhere:
+            return Match.NO
+        if plain(name).startswith(plain(self.name) + "\\"):  # a sprint under an iteration
             return Match.YES
-        own = version_in(self.name)
-        for version in filter(None, map(version_in, names)):
-            # 3 may mean 3.4.
-            if own and version.product == own.product and own.numbers[: len(version.numbers)] == version.numbers:
-                return Match.UNKNOWN if not (own.suffix and version.numbers == own.numbers) else Match.NO
-        return max(super().match_cell(cell, if_blank), super().match_cell(", ".join(names), Match.NO))
+        if not is_listed_apart and canonical(self.name) in (canonical(name), canonical(self.release_of(name))):
+            return Match.YES
+        if is_undecided(name):
+            return if_blank
+        kinship = compare_versions(name, self.name)
+        is_certain = {
+            Kinship.DIFFERENT: not may_mean(name, self.name),
+            Kinship.PATCH: is_listed_apart and not may_mean(name, self.name),
+            Kinship.HOLDER: listed in self.shipped,
+        }
+        return Match.NO if is_certain.get(kinship) else Match.UNKNOWN
+
+
+def column_of_releases(table: Table, releases: Iterable[Release]) -> int | None:
+    """Find the column that bugs are targeted by: by its header, or else as the one that names most of the releases."""
+    known = {canonical(release.name) for release in releases}
+
+    def releases_named(column: int) -> int:
+        cells = set(table.cells(column))
+        # A column of numbers, such as the keys, would name a release 7 by chance.
+        is_of_names = len(cells) <= MOST_VERSION_CELLS and not all(cell.isdecimal() for cell in cells if cell)
+        return len(known.intersection(map(canonical, cells))) if is_of_names else 0
+
+    by_header = version_columns(table, TARGETED_AT)
+    best = max(by_header or range(len(table.headers)), key=releases_named)
+    return best if by_header or releases_named(best) else None

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from difflib import SequenceMatcher
+from enum import Enum, auto
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -26,6 +27,16 @@ class Version(NamedTuple):
     product: str
     numbers: tuple[str, ...]
     suffix: str
+
+
+class Kinship(Enum):
+    """How a name stands to that of the release 2.1."""
+
+    DIFFERENT = auto()  # 2.2, or 2024-Q3 beside 2024-Q2
+    PATCH = auto()  # 2.1.1
+    HOLDER = auto()  # 2, 2.x or 2.next
+    EXTENSION = auto()  # v2.1, 2.1 GA or 2.1.x
+    UNCLEAR = auto()  # Backlog
 
 
 def _is_number(token: str) -> bool:
@@ -111,3 +122,35 @@ def _is_near(token: str, sought: str) -> bool:
     if len(sought) < SHORTEST_MISTYPED or abs(len(token) - len(sought)) > 1:
         return False
     return SequenceMatcher(None, token, sought).ratio() >= LEAST_SIMILARITY
+
+
+def compare_versions(value: str, release: str) -> Kinship:
+    """Say how a name stands to a release's, by their numbers. A missing number is a zero where that matters."""
+    theirs, ours = version_in(value), version_in(release)
+    if theirs is None or ours is None:
+        return Kinship.UNCLEAR
+    other, own = numbers_in(value), numbers_in(release)
+    if other[: len(own)] != own[: len(other)]:
+        return Kinship.DIFFERENT
+    if any(other[len(own) :]):
+        return Kinship.PATCH
+    if any(own[len(other) :]):
+        return Kinship.HOLDER
+    after_ours, after_theirs = _after_the_version(release), _after_the_version(value)
+    for mine, yours in zip(after_ours, after_theirs, strict=False):
+        if _is_number(mine) and _is_number(yours):
+            if numbers_in(mine) != numbers_in(yours):
+                return Kinship.DIFFERENT
+        elif mine != yours:
+            return Kinship.UNCLEAR
+    if len(after_theirs) < len(after_ours):
+        return Kinship.HOLDER
+    is_series = len(other) < len(own) and theirs.suffix
+    return Kinship.HOLDER if is_series else Kinship.EXTENSION
+
+
+def _after_the_version(value: str) -> tuple[str, ...]:
+    version = version_in(value)
+    assert version is not None
+    tokens = _tokens(value)
+    return tokens[tokens.index(".".join(version.numbers)) + 1 :]

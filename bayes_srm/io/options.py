@@ -41,6 +41,8 @@ class ReadOptions:
     by: str | None = None  # HEADER
     system: str | None = None  # HEADER
     release: str | None = None  # VALUE, or HEADER=VALUE
+    elsewhere: Sequence[str] = ()  # versions that are not `release`
+    known_values: Sequence[str] = ()  # HEADER=VALUE,VALUE: an open issue with another value is a doubt
     covariates: Sequence[str] = ()
     open_status: Sequence[str] = ()
     closed_status: Sequence[str] = ()
@@ -78,9 +80,9 @@ def checked_options(given: Mapping[str, Any]) -> ReadOptions:
 def _checked(name: str, value: Any) -> Any:
     if name == "columns":
         return _checked_columns(value)
-    if name == "where":
-        return _texts(value, "`where`", "HEADER=VALUE")
-    if name in ("covariates", "types", "blank_means_no", "open_status", "closed_status"):
+    if name in ("where", "known_values"):
+        return _texts(value, f"`{name}`", "HEADER=VALUE")
+    if name in ("covariates", "types", "blank_means_no", "open_status", "closed_status", "elsewhere"):
         return _texts(value, f"`{name}`", "names")
     if name == "fetch_history" and unit_typed(value) in DAYS_IN:
         return str(value)

@@ -15,8 +15,8 @@ from bayes_srm.domain.systems import pooled_systems
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.io.holidays import working_days_of
-from bayes_srm.io.options import SERIES_ROLES, TRACKER_ROLES, ReadOptions, checked_options
-from bayes_srm.io.recognition import lists_issues
+from bayes_srm.io.options import ReadOptions, checked_options
+from bayes_srm.io.resolver import resolve_columns
 from bayes_srm.io.roles import Roles, is_known_header
 from bayes_srm.io.series.reading import read_series
 from bayes_srm.io.series.several_systems import split_systems
@@ -43,8 +43,8 @@ def read(
     Parameters
     ----------
     source : path, address or DataFrame, or a list of them
-        An address is that of a project on GitHub, GitLab, Gitea, Jira or Redmine. "-" is standard input, and
-        "example:NAME" a bundled example. Several are the parts of one tracker's export.
+        An address is that of a project on GitHub, GitLab, Gitea, Jira, Redmine or Azure DevOps. "-" is standard
+        input, and "example:NAME" a bundled example. Several are the parts of one tracker's export.
     progress : callable, optional
         Is told, in words, how a download is going.
     **options
@@ -52,7 +52,9 @@ def read(
         `types`, `all_rows`, `sheet`, `values`, `date_order`, `decimal`, `encoding`, `unit`, `open_status`,
         `closed_status`, `skip_bad_rows`, `working_days` and `holidays`. `blank_means_no` lists the columns in which
         a blank cell meets no condition, where it would otherwise be unknown. `by` names a column of groups,
-        `release` picks one release as in "3.1" or "Version=3.1", and keeps the earlier ones as its history, and
+        `release` picks one release as in "3.1" or "Version=3.1", and keeps the earlier ones as its history.
+        `elsewhere` lists the versions that are not that release. `known_values` lists conditions like
+        "Priority=High,Low", and an open issue with another value is then a doubt.
         `covariates` lists the columns that multiply the hazard. `refresh` fetches all of a tracker's issues again.
         `changes` is the tracker's history, with the columns key, time, field, from and to. `releases` lists its
         releases, with the columns name, date and perhaps planned. Each is a path or a DataFrame. An address
@@ -116,28 +118,20 @@ def _read_one(table: Table, settings: ReadOptions, several: bool, clock: Clock |
 
 def _download(settings: ReadOptions, progress: Callable[[str], None], address: str) -> tuple[str, str]:
     # Only now, as requests is slow to import.
-    from bayes_srm.io.remote.history import Need, looks_back_to
+    from bayes_srm.io.remote.history import need_of
     from bayes_srm.io.remote.snapshot import take_snapshot
 
-    need = Need(bool(settings.release), looks_back_to(settings))
-    is_wanted = settings.changes is None and settings.fetch_history != "none"
-    snapshot = take_snapshot(address, settings.refresh, progress, need if is_wanted else Need())
+    snapshot = take_snapshot(address, settings.refresh, progress, need_of(settings))
     return snapshot.address, snapshot.text
 
 
 def _as_log(table: Table, settings: ReadOptions, several: bool, clock: Clock | None) -> FailureLog:
-    roles = Roles.of(table, settings)
     named = (table.named(header, "`blank_means_no`") for header in settings.blank_means_no)
     table.blank_means_no = frozenset(column for columns in named for column in columns)
-    if of_issues := lists_issues(table, roles, settings):
-        _refuse_unused(table, roles, [role for role in SERIES_ROLES if role != "date"], "a list of issues")
+    table, roles, of_issues = resolve_columns(table, settings, several)
+    if of_issues:
         table.seams = []  # joined exports repeat their header
-        line = read_tracker(table, roles, settings)
-    elif several:
-        raise table.problem("only lists of issues can be merged. Give one file of failure times or counts")
-    else:
-        _refuse_unused(table, roles, list(TRACKER_ROLES), "failure times or counts")
-        line = read_series(table, roles, settings)
+    line = (read_tracker if of_issues else read_series)(table, roles, settings)
     for name in ("by", "release", "types", "open_status", "closed_status", "changes", "releases"):
         if not of_issues and _is_given(getattr(settings, name)):
             raise table.problem(f"`{name}` needs a row for each bug, with its opening time. Choose rows with `where`")
@@ -150,14 +144,6 @@ def _as_log(table: Table, settings: ReadOptions, several: bool, clock: Clock | N
 
 def _is_given(option: object) -> bool:
     return hasattr(option, "columns") or bool(option)  # a DataFrame has no truth value
-
-
-def _refuse_unused(table: Table, roles: Roles, unused: list[str], layout: str) -> None:
-    for role in filter(roles.chosen, unused):
-        raise table.problem(
-            f"is read as {layout}, where `columns` {role} has no use. Leave it out, or name the main column "
-            "too: opened for issues; time, gap or count otherwise"
-        )
 
 
 def _unit(line: Timeline, table: Table, roles: Roles, options: ReadOptions) -> str:

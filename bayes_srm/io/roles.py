@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from bayes_srm.cells.dates import holds_dates
+from bayes_srm.cells.numbers import holds_numbers
 from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import header_key, quoted
 from bayes_srm.io.lexicon import headers_for
@@ -66,6 +68,7 @@ _PATTERNS = {
         _dated("resolved") + f"|resolution{_WHEN}|(?:cf)?lastresolved(?:date)?",
         _dated("fixed") + f"|fix{_WHEN}",
         _dated("closed|completed") + f"|(?:close|closing|closure|completion){_WHEN}",
+        _dated("cancell?ed") + f"|cancell?ation{_WHEN}",
     ],
     "updated": [
         "statuscategorychanged?(?:date)?|statechangedate",
@@ -84,7 +87,7 @@ _PATTERNS = {
     "labels": ["labels?(?:names?)?|tags"],
     "id": [
         "issuekey|key",
-        f"id|(?:{_THING}|ticket|workitem)(?:id|number|no)",
+        f"id|idreadable|(?:{_THING}|ticket|workitem)(?:id|number|no)",
         "iid|number",
     ],
 }
@@ -158,6 +161,11 @@ class Roles:
 
     def has(self, *roles: str) -> bool:
         return any(self.all(role) for role in roles)
+
+    def has_dated_openings(self, options: ReadOptions) -> bool:
+        """Say whether the issues were opened on dates, and not at times that are plain numbers."""
+        opening = self.all("opened")[0]
+        return not holds_numbers(self.table, opening) or (not options.unit and holds_dates(self.table, opening, True))
 
     def assign(self, role: str, column: int) -> None:
         """Give a column this role and no other guessed one."""

@@ -30,10 +30,12 @@ def check_end(line: Timeline, table: Table, end: float, is_stated: bool, unit: s
 
     if not reports.size:
         return
-    unrecorded, times = end - line.last, line.times
-    expected = unrecorded * reports.size / max(line.last - reports[0], 1e-9)
+    # A file of changes may be newer than the export, so it cannot show that the rows are fresh.
+    last = line.last - line.unvouched if is_stated else line.last
+    unrecorded, times = end - last, line.times
+    expected = unrecorded * reports.size / max(last - reports[0], 1e-9)
     if any(unrecorded * days > least_days and expected > least_expected for least_days, least_expected in STALE):
-        doubt("stale", line.last)
+        doubt("stale", last)
     elif is_silent(reports):
         doubt("silent", reports[-1])
     elif line.reports is not None and not is_stated and is_silent(times):

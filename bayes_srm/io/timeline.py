@@ -24,6 +24,8 @@ class Timeline:
     bugs: Bugs | None = None  # of a tracker; `times` are those of the chosen ones
     values: tuple[ClassedValue, ...] = ()
     releases: tuple[Release, ...] | None = None
+    unvouched: float = 0.0  # the time before `last` that only a file of changes shows, and no row
+    zone_shifts: np.ndarray | None = None  # by the id of a bug, its local opening time less that in UTC
 
     def shown(self, time: float) -> str:
         return f"{time:.10g}" if self.origin is None else f"{self.origin + timedelta(days=float(time)):%Y-%m-%d}"

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from bayes_srm.cells.date_text import DAY, EPOCH, day_start, split_moment
-from bayes_srm.cells.dates import read_dates
-from bayes_srm.cells.table import Table, gather
+from bayes_srm.cells.dates import moment_of
+from bayes_srm.cells.table import Table
 from bayes_srm.cells.words import some_of
 from bayes_srm.domain.bugs import Bugs
 from bayes_srm.domain.calendar import Calendar, Clock
@@ -27,6 +27,7 @@ from bayes_srm.io.timeline import COVARIATE, Timeline
 from bayes_srm.io.trackers.releases import earlier_releases
 
 _SECOND = 1 / DAY
+DAYS_TOO_NEAR = 1.5  # to the end of the data, which covers every time zone
 LATE_START = 0.2  # chosen by hand: stragglers that take up this share of the time deserve a warning
 BEFORE_START, AFTER_END = "before --start", "after --end"  # released keys of `left_out`
 
@@ -59,11 +60,14 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
     history = line.bugs.history if line.bugs else None
     if history and end < line.last and (history.since is None or history.since <= end + _SECOND):
         table.warnings.append(f"This is the tracker as it stood on {line.shown(end)}. For today's verdict, drop `end`.")
+        if _may_mean_today(line, end):
+            table.doubt("cut off lately", last=line.shown(end))
     elif count:
         table.doubt("cut off", last=line.shown(end), count=count)
     watched = end
-    if clock and line.origin and end > line.last:  # nobody is expected to report on a day off
-        watched = line.last + float(np.diff(clock.elapsed(line.origin, [line.last, end]))[0])
+    last_row = line.last - line.unvouched
+    if clock and line.origin and end > last_row:  # nobody is expected to report on a day off
+        watched = last_row + float(np.diff(clock.elapsed(line.origin, [last_row, end]))[0])
     check_end(line, table, watched, options.end is not None or bool(table.fetches), unit)
     bugs = line.bugs and replace(line.bugs.until(end), is_truncated=options.start is not None)
     if bugs:
@@ -85,6 +89,7 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
         covariates={name.removeprefix(COVARIATE): x for name, x in arrays.items() if name.startswith(COVARIATE)},
         filters=options.filters,
         onset=onset,
+        is_look_back=bool(end < line.last),
         **series,
     )
     if bugs is None:
@@ -92,6 +97,17 @@ def observed(line: Timeline, table: Table, options: ReadOptions, unit: str, cloc
     earlier = earlier_releases(bugs, end, Calendar(unit, line.origin))
     releases = listed_by(line.releases, log.date(log.end)) if end < line.last else line.releases
     return log.with_bugs(bugs.since(start), options.by, history=tuple(earlier), releases=releases)
+
+
+def _may_mean_today(line: Timeline, end: float) -> bool:
+    """Say whether a look back may hide what the user takes for the last day. A history cannot settle that."""
+    bugs = line.bugs
+    assert bugs is not None and bugs.history is not None
+    is_later = (bugs.opened > end * SLACK) & (bugs.selected != Match.NO) & (bugs.open_state != Match.NO)
+    if line.last - end < DAYS_TOO_NEAR:
+        return bool(is_later.any() or (bugs.history.replaced > end * SLACK).any() or line.times[-1] > end * SLACK)
+    shifts = 0 if line.zone_shifts is None else line.zone_shifts
+    return bool((is_later & (bugs.opened + shifts <= end)).any())
 
 
 def _as_it_stood(
@@ -152,18 +168,6 @@ def _bound(value: float | str | date, option: str, line: Timeline, unit: str, op
     time = (moment_of(text, option, options.date_order) - (line.origin - EPOCH).total_seconds()) / DAY
     # A day given as the end is included.
     return time + 1 - _SECOND if option == "`end`" and not clock else time
-
-
-def moment_of(text: str, option: str, order: str | None) -> float:
-    whole_day = len(re.findall(r"\d+|[^\W\d]{3,}", split_moment(text)[0])) >= 3
-    try:
-        cell = Table(option, [option], gather([[text]], option), np.arange(1))
-        moment = read_dates(cell, [0], order)[0][0]
-    except InputError:
-        moment = math.nan
-    if math.isnan(moment) or not whole_day:
-        raise InputError(f"{option}: {text!r} is not a clear date. Write it like 2024-03-31, or give days like 400d.")
-    return moment
 
 
 def _cut_events(line: Timeline, table: Table, start: float, end: float) -> dict[str, np.ndarray]:

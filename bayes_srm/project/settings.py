@@ -2,11 +2,13 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import fields
+from contextlib import suppress
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from bayes_srm.errors import InputError
-from bayes_srm.utils.files import read_toml
+from bayes_srm.doubts import Doubt
+from bayes_srm.errors import InputError, setting
+from bayes_srm.utils.files import parse_toml, read_text, read_toml
 
 if TYPE_CHECKING:
     from bayes_srm.domain.log import FailureLog
@@ -38,13 +40,18 @@ class Config(NamedTuple):
     criteria: Given
     settings: Given
     path: str | None = None
+    has_own_end: bool = False  # whether `end` comes from the file
+    warnings: tuple[str, ...] = ()
 
     def overridden(self, reading: Given, criteria: Given, settings: Given) -> "Config":
         """With flags in place of the file's own values. Only the doubts that are accepted add up."""
         accepted = {"accept": accepted_in(self.settings.get("accept", ()), settings)}
         merged = self.settings | settings | accepted
         criteria = criteria_overridden(self.criteria, criteria)
-        return self._replace(reading=self.reading | reading, criteria=criteria, settings=merged)
+        has_own_end = self.has_own_end and "end" not in reading
+        return self._replace(
+            reading=self.reading | reading, criteria=criteria, settings=merged, has_own_end=has_own_end
+        )
 
     @property
     def inputs(self) -> list[Any]:
@@ -55,7 +62,7 @@ class Config(NamedTuple):
 
     def earlier_releases(self, read: Reader) -> list["FailureLog"]:
         """They are read like this release, but for the options that concern it alone."""
-        its_own = ("start", "end", "release", "by", "covariates", "changes", "releases")
+        its_own = ("start", "end", "release", "by", "covariates", "changes", "releases", "known_values")
         shared = {name: value for name, value in self.reading.items() if name not in its_own}
         return [read(file, shared) for file in self.settings.get("history", ())]
 
@@ -67,6 +74,10 @@ class Config(NamedTuple):
         history = {"fetch_history": f"{weeks_back + 1}w"} if weeks_back else {}
         history |= {"fetch_history": "all"} if self.settings.get("track_record") else {}
         log = read(self.files, history | self.reading)
+        if self.has_own_end and log.is_look_back and not any(doubt.code == "early-end" for doubt in log.doubts):
+            facts = {"file": os.path.basename(str(self.path)), "last": f"{log.date(log.end) or log.end}"[:10]}
+            log = replace(log, doubts=(*log.doubts, Doubt("frozen day", facts)))
+        log = replace(log, warnings=(*self.warnings, *log.warnings)) if self.warnings else log
         settings = {name: value for name, value in self.settings.items() if name != "trend"}
         return settings | {"log": log, "criteria": criteria, "history": self.earlier_releases(read)}
 
@@ -94,7 +105,35 @@ def read_config(path: str | None, files: list[str] | None) -> Config:
             else "Name the FILE or the tracker's address to read, or try example:tracker. "
             f"`bayes-srm init SOURCE` keeps it in {DEFAULT_SETTINGS}."
         )
-    return kept._replace(files=files or kept.files, path=path)
+    warnings = _about_unused_limits() if path is None else ()
+    return kept._replace(files=files or kept.files, path=path, has_own_end="end" in kept.reading, warnings=warnings)
+
+
+def _about_unused_limits() -> tuple[str, ...]:
+    """A source on the command line sets the default settings aside, which is easy to overlook."""
+    with suppress(InputError):
+        if read_toml(DEFAULT_SETTINGS).get("criteria"):
+            option = setting("config", DEFAULT_SETTINGS)
+            return (
+                f"The limits in {DEFAULT_SETTINGS} are not used, for a source was named. To use them, add {option}.",
+            )
+    return ()
+
+
+def _with_names_as_written(table: Given, path: str) -> None:
+    """TOML takes a version without quotes for a number, and so 2.10 for 2.1. Put the text back."""
+    texts = parse_toml(read_text(path), path, parse_float=str)
+
+    def restore(part: Any, written: Any, names: tuple[str, ...]) -> None:
+        for name in (name for name in names if isinstance(part, dict) and name in part):
+            part[name] = (
+                [str(each) for each in written[name]] if isinstance(written[name], list) else str(written[name])
+            )
+
+    restore(table.get("read"), texts.get("read"), ("release", "elsewhere"))
+    groups = table.get("criteria", {}).get("groups")
+    for place, group in enumerate(groups if isinstance(groups, list) else ()):
+        restore(group, texts["criteria"]["groups"][place], ("name", "values"))
 
 
 def _settings_in(path: str) -> Config:
@@ -104,6 +143,7 @@ def _settings_in(path: str) -> Config:
 
     table = read_toml(path)
     _check(table, {"file": (str, list), **dict.fromkeys([*_tables(), "priors"], dict)}, path)
+    _with_names_as_written(table, path)
     for name, known in _tables().items():
         _check(table.get(name, {}), known, f"{path}: [{name}]")
     try:

@@ -234,13 +234,14 @@ class BacklogLimit(Limit):
         unsettled = self.unsettled(log)
         room = self.bound - self.value_of(self.standings(log) == Standing.COUNTED, log) if unsettled else 0
         at_fault = {
-            each.kind: self._at_fault(each.rows, log)
+            each.kind: self.at_fault(each.rows, log)
             for each in unsettled
             if 0 <= room < each.room_needed and not (each.only_at_zero and self.bound)
         }
         return [self._doubt(kind, rows, log) for kind, rows in at_fault.items() if rows.any()]
 
-    def _at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
+    def at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
+        """Mark those of some rows that could help to break it."""
         return rows
 
     def _doubt(self, kind: str, rows: np.ndarray, log: FailureLog) -> Doubt:
@@ -290,7 +291,7 @@ class AgeLimit(BacklogLimit):
     def deadlines(self, log: FailureLog) -> np.ndarray:
         return np.where(self.standings(log) == Standing.COUNTED, self.bound - self._ages(log), np.inf)
 
-    def _at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
+    def at_fault(self, rows: np.ndarray, log: FailureLog) -> np.ndarray:
         return rows & (self._ages(log) > self.bound)
 
     def outcomes(self, at: PathsAt) -> np.ndarray:

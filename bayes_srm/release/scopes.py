@@ -16,6 +16,7 @@ from bayes_srm.errors import InputError, setting
 from bayes_srm.forecast.groups import GroupPaths, Members
 from bayes_srm.models.after_release import is_targeted
 
+VERSIONS_NAMED = 5
 # A pattern of `header_key`, for columns in which each value gives way to the next.
 _SUCCESSIVE = re.compile("version|release|milestone|target|sprint|iteration|build")
 
@@ -108,7 +109,19 @@ def undecided_cells(scopes: Iterable[Scope], log: FailureLog, unknown: np.ndarra
     cells = bugs.table.select(unknown)
     is_blank = [header for header in headers if _has_blanks_that_count(cells, header)]
     option = setting("blank_means_no", is_blank[0]) if is_blank else ""
-    return {"columns": some_of(headers), "option": option}
+    return {"columns": some_of(headers), "option": option, "elsewhere": _option_for_versions(bugs, unknown)}
+
+
+def _option_for_versions(bugs: Bugs, unknown: np.ndarray) -> str:
+    """Give the option that says of the versions in these rows that they are not the release, if any is unclear."""
+    if bugs.release is None or not bugs.table.headers:
+        return ""
+    try:
+        cells = bugs.table.select(unknown).joined_cells(bugs.release.columns(bugs.table))
+    except InputError:  # a result of an older format does not have the cells
+        return ""
+    names = bugs.release.unclear_names(cells)[:VERSIONS_NAMED]
+    return setting("elsewhere", ",".join(names)) if names else ""
 
 
 def _has_blanks_that_count(table: Table, header: str) -> bool:

@@ -130,7 +130,8 @@ def _bugs_to_sort(summary: Assessed) -> list[str]:
     limit = max(broken, key=lambda each: each["unknown"] or 0)
     cells = limit["unknown_cells"] or {}
     finding = f"The {limit['unknown']:,} with an unclear {cells['columns']} can block the gate too."
-    return [f"{finding} Fill that in, or give {cells['option']}." if cells["option"] else finding]
+    options = " and ".join(filter(None, [cells["option"], cells["elsewhere"]]))
+    return [f"{finding} Fill that in, or give {options}." if options else finding]
 
 
 def _looser_criteria(summary: Assessed) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+from bayes_srm.cells.words import quoted
 from bayes_srm.report import (
     advice,
     after_release,
@@ -17,7 +18,7 @@ from bayes_srm.report import (
     wording,
 )
 from bayes_srm.report.blocks import Block, Paragraph, Table, paragraphs
-from bayes_srm.report.phrases import counted, found, listed, shortened, today_named
+from bayes_srm.report.phrases import counted, found, listed, shortened, some_keys, today_named
 from bayes_srm.report.schema import Assessed
 
 TYPES_NAMED = 4
@@ -40,6 +41,7 @@ def answer(summary: Assessed, room: Room) -> list[list[Block]]:
     sections = _on_the_criteria(summary, room) if summary["gate"]["result"] else _on_the_forecast(summary, room)
     looking_back = [*changes.headlines(summary), *changes.bugs_named(summary, room.keys), *trends.headlines(summary)]
     about_endgame = [*endgame.on_the_stage(summary), *endgame.what_it_rests_on(summary)]
+    sections.insert(2, paragraphs(_not_counted(summary, room), name="not-counted"))
     sections.append(paragraphs(looking_back))
     sections.append(_doubts(summary, room) + paragraphs([*about_endgame, *_warnings(summary, room)], "caution"))
     return [section for section in sections if section]
@@ -78,6 +80,23 @@ def _on_the_forecast(summary: Assessed, room: Room) -> list[list[Block]]:
     if "groups" in summary:
         table = wording.groups_table(summary, room.rows)
     return [top, advice.blocks(summary, room.has_asides), [Table(*table)] if table and room.rows else []]
+
+
+def _not_counted(summary: Assessed, room: Room) -> list[str]:
+    """Where the criteria are met, name the open issues that a wrong guess about a version or a type would hide."""
+    left_out = summary["gate"]["not_counted"]
+    if summary["gate"]["result"] == "fail" or not left_out:
+        return []
+    shown = left_out[: room.keys]
+    parts = [
+        f"{some_keys(each['keys'], max(room.keys or 10, 2))} "
+        + (f"of {each['reason']} {quoted(each['value'])}" if each["value"] else f"without a {each['reason']}")
+        for each in shown
+    ]
+    rest = left_out[len(shown) :]
+    if rest:
+        parts.append(f"{sum(len(each['keys']) for each in rest):,} of {counted(len(rest), 'other values')}")
+    return [f"Not counted, though they would break a limit: {'; '.join(parts)}."]
 
 
 def _by_type(summary: Assessed) -> list[str]:

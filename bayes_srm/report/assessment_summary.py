@@ -25,6 +25,7 @@ from bayes_srm.release.accounting import Standing
 from bayes_srm.release.criteria import DURATIONS, Criteria
 from bayes_srm.release.deciding import WEEKS_AHEAD, weeks_ahead
 from bayes_srm.release.expected import Expected, expected_on
+from bayes_srm.release.not_counted import not_counted
 from bayes_srm.release.scopes import undecided_cells
 from bayes_srm.release.sensitivity import rough_times
 from bayes_srm.report import schema
@@ -133,6 +134,7 @@ def _gate(result: Assessment) -> schema.Gate:
         "standing": described(result.doubts),
         "accepted": described(result.accepted),
         "override": f"Take responsibility with {setting('accept', ','.join(codes))}." if codes else None,
+        "not_counted": [each._asdict() for each in not_counted(result.criteria, result.log)],
     }
 
 

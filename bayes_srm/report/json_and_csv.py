@@ -5,6 +5,7 @@ import math
 import re
 from typing import TYPE_CHECKING
 
+from bayes_srm.report.phrases import printable
 from bayes_srm.utils.files import PathLike, write_text
 
 if TYPE_CHECKING:
@@ -26,7 +27,11 @@ def _finite(value: object) -> object:
 
 
 def write_csv(path: PathLike, table: "pd.DataFrame") -> None:
-    """A spreadsheet would run text that starts like a formula, so such text gets a leading apostrophe."""
-    formula_like = ("=", "+", "-", "@", "\t", "\r")
-    safe = table.map(lambda cell: f"'{cell}" if isinstance(cell, str) and cell.startswith(formula_like) else cell)
+    safe = table.map(lambda cell: _inert_cell(cell) if isinstance(cell, str) else cell)
     write_text(path, safe.to_csv(index=False, lineterminator="\n"))
+
+
+def _inert_cell(text: str) -> str:
+    """Spell out control characters, and put an apostrophe before text that a spreadsheet would run."""
+    shown = printable(re.sub(r"[\t\r\n]+", " ", text))
+    return f"'{shown}" if shown.lstrip().startswith(("=", "+", "-", "@")) else shown

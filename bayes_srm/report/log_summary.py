@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from datetime import date
 from urllib.parse import urlsplit
 
 from bayes_srm.cells.words import is_address
@@ -41,8 +42,15 @@ def summarise_log(log: FailureLog) -> Inspection:
         "columns": [column._asdict() for column in log.columns],
         "values": [value._asdict() for value in log.values],
         "notes": list(log.notes),
+        "releases": [
+            {"name": x.name, "shipped": _day(x.shipped), "planned": _day(x.planned)} for x in log.releases or ()
+        ],
     }
     return {"data": data, "trend": {"laplace": statistic, "verdict": verdict}, "warnings": list(log.warnings)}
+
+
+def _day(day: date | None) -> str | None:
+    return day.isoformat() if day else None
 
 
 def product_name(source: str) -> str:

@@ -40,6 +40,7 @@ class Data(TypedDict):
     columns: list[dict[str, Any]]
     values: list[dict[str, Any]]
     notes: list[str]
+    releases: list[dict[str, str | None]]  # each one's `name`, and the days on which it `shipped` or is `planned`
 
 
 class Week(TypedDict):
@@ -267,6 +268,7 @@ class Gate(TypedDict):
     standing: list[dict[str, str]]
     accepted: list[dict[str, str]]
     override: str | None
+    not_counted: list[dict[str, Any]]  # each has a `reason`, a `value`, and the `keys` and `limits` that it concerns
 
 
 class UnderPriors(FirstPassageSummary):

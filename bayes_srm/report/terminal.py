@@ -18,6 +18,7 @@ from bayes_srm.report.schema import Data, Inspection, Summary
 from bayes_srm.utils.display import number
 
 WIDEST, SECONDS_BETWEEN_LINES = 110, 2
+SHIPPED_SHOWN = 12
 
 
 class _Console(Console):
@@ -113,7 +114,18 @@ def show_inspection(summary: Inspection) -> None:
     show_read(summary)
     say(*log_summary.read_as(summary), *summary["data"]["notes"], log_summary.trend(summary))
     _show_legend(summary["data"])
+    _show_releases(summary["data"])
     warn(summary["warnings"])
+
+
+def _show_releases(data: Data) -> None:
+    """Show the latest that have shipped, and those to come."""
+    in_order = sorted(data["releases"], key=lambda each: (each["shipped"] or "~", each["planned"] or "~"))
+    first = max(sum(bool(each["shipped"]) for each in in_order) - SHIPPED_SHOWN, 0)
+    rows = [[str(x["name"]), x["shipped"] or "not yet", x["planned"] or ""] for x in in_order[first:]]
+    if rows:
+        say("")
+        table(["Release", "Shipped", "Planned"], [[f"{first:,} earlier", "", ""]] * bool(first) + rows)
 
 
 def _show_legend(data: Data) -> None:

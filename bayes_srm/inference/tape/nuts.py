@@ -19,6 +19,7 @@ from numba import types
 from bayes_srm.inference.density import MAX_DEPTH, SAMPLER_STATISTICS, BackendUnavailable, Chains, Settings, finished
 from bayes_srm.inference.tape.machine import DOUBLES, HEADER, Pointer, run
 from bayes_srm.inference.tape.recording import Tape
+from bayes_srm.utils.jit import c_function
 from bayes_srm.utils.threads import cores
 
 # The releases of nutpie whose extension module the tests have run against. Any other takes the `pymc` backend.
@@ -27,7 +28,7 @@ _LOADING = Lock()
 NOT_FINITE = 3  # nutpie counts a positive status as a divergence, and carries on
 
 
-@numba.cfunc(types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, types.voidptr), cache=True)
+@c_function(types.int64(types.uint64, DOUBLES, DOUBLES, DOUBLES, types.voidptr))
 def _log_density(size: int, point: Pointer, gradient: Pointer, value: Pointer, tape: Pointer) -> int:
     header = numba.carray(tape, HEADER, np.uint32)
     length = HEADER + 2 * np.int64(header[1]) + 4 * np.int64(header[2]) + np.int64(header[3])
@@ -39,7 +40,7 @@ def _log_density(size: int, point: Pointer, gradient: Pointer, value: Pointer, t
     return 0 if np.isfinite(total) else NOT_FINITE
 
 
-@numba.cfunc(types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr), cache=True)
+@c_function(types.int64(types.uint64, types.uint64, DOUBLES, DOUBLES, types.voidptr))
 def _keep_point(size: int, kept: int, point: Pointer, out: Pointer, tape: Pointer) -> int:
     for i in range(size):
         out[i] = point[i]

@@ -3,15 +3,15 @@
 `machine` runs the tape, and calls this through a pointer, so that only models with phases wait for it to compile.
 """
 
-import numba
 import numpy as np
 from numba import types
 
 from bayes_srm.inference.tape.machine import DOUBLES, Pointer
 from bayes_srm.phasetype.matrix_exponential import sweep
+from bayes_srm.utils.jit import c_function
 
 
-@numba.cfunc(types.void(types.CPointer(types.uint32), DOUBLES, DOUBLES, types.int64, types.int64), cache=True)
+@c_function(types.void(types.CPointer(types.uint32), DOUBLES, DOUBLES, types.int64, types.int64))
 def phase_instruction(words: Pointer, values: Pointer, adjoints: Pointer, out: int, backwards: int) -> None:
     """`words`: the numbers of phases, moves and times; sources; targets; then the operands' registers."""
     phases, moves, size = np.int64(words[0]), np.int64(words[1]), np.int64(words[2])

@@ -4,6 +4,7 @@ import re
 from urllib.parse import SplitResult, parse_qsl, urlsplit
 
 from bayes_srm.errors import InputError
+from bayes_srm.io.remote.azure import AzureDevOps
 from bayes_srm.io.remote.credentials import hosts_named, origin_of
 from bayes_srm.io.remote.gitea import Gitea
 from bayes_srm.io.remote.github import GitHub
@@ -19,6 +20,7 @@ TRACKERS: dict[str, type[Tracker]] = {
     "forgejo": Gitea,
     "jira": Jira,
     "redmine": Redmine,
+    "azure": AzureDevOps,
 }
 _SECRET_PARAMETER = re.compile("key|api_?key|.*token|.*password|.*secret", re.IGNORECASE)
 
@@ -29,7 +31,7 @@ def tracker_at(address: str) -> Tracker:
     if not (kind := kind.lower() or _recognised(url) or "") or kind not in TRACKERS:
         raise InputError(
             f"{url.scheme}://{url.netloc}{url.path}: does not say which tracker it is. Put github+, gitlab+, gitea+, "
-            "jira+ or redmine+ before the address. A file on the web must be downloaded first."
+            "jira+, redmine+ or azure+ before the address. A file on the web must be downloaded first."
         )
     return TRACKERS[kind](url)
 
@@ -61,6 +63,9 @@ def _recognised(url: SplitResult) -> str | None:
         kind
         for kind, mark in (
             ("gitlab", "/-/"),
+            ("azure", "/_workitems"),
+            ("azure", "/_boards/"),
+            ("azure", "/_backlogs/"),
             ("jira", "/browse/"),
             ("jira", "/jira/"),
             ("jira", "/secure/RapidBoard.jspa"),

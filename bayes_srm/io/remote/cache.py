@@ -14,14 +14,12 @@ from bayes_srm.domain.releases import Plan, Release, with_plans_of
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.credentials import Token
 from bayes_srm.io.remote.events import Change
-from bayes_srm.io.remote.tracker import Tracker
+from bayes_srm.io.remote.tracker import Notes, Rows, Tracker
 from bayes_srm.utils.environment import cache_folder
 from bayes_srm.utils.files import replacing
 
 FORGET_AFTER = timedelta(days=30)  # chosen by hand
-CACHE_FORMAT = 2
-
-Rows = dict[str, str]  # by its key, each issue as JSON, which takes far less memory than its objects
+CACHE_FORMAT = 3
 
 
 @dataclass
@@ -29,6 +27,9 @@ class Cache:
     path: Path
     rows: Rows = field(default_factory=dict)
     changes: dict[str, list[Change]] = field(default_factory=dict)  # by key, of the issue as `rows` has it
+    names: dict[str, str] = field(default_factory=dict)  # of the versions and the like, as `rows` has them
+    listing: Notes = field(default_factory=dict)  # how far an unfinished listing came
+    notes: Notes = field(default_factory=dict)  # how far the history came
     all_fetched: datetime | None = None
     updates_fetched: datetime | None = None  # by the server's clock, if that is behind
 
@@ -44,9 +45,12 @@ class Cache:
         try:
             if not _is_ours(self.path):
                 return self
-            rows, changes, *times = json.loads(self.path.read_bytes())
+            rows, changes, names, listing, notes, *times = json.loads(self.path.read_bytes())
             kept = {key: [Change(*each) for each in own] for key, own in dict(changes).items()}
-            return Cache(self.path, dict(rows), kept, *(each and datetime.fromisoformat(each) for each in times))
+            others = dict(names), dict(listing), dict(notes)
+            return Cache(
+                self.path, dict(rows), kept, *others, *(each and datetime.fromisoformat(each) for each in times)
+            )
         except (OSError, ValueError, TypeError):
             return self
 
@@ -58,7 +62,7 @@ class Cache:
     def write(self) -> None:
         times = [each and each.isoformat() for each in (self.all_fetched, self.updates_fetched)]
         with suppress(OSError, InputError):  # a full disk costs only speed
-            _write_privately(self.path, [self.rows, self.changes, *times])
+            _write_privately(self.path, [self.rows, self.changes, self.names, self.listing, self.notes, *times])
             for other in self.path.parent.iterdir():
                 if time.time() - other.stat().st_mtime > FORGET_AFTER.total_seconds():
                     other.unlink()

@@ -19,6 +19,8 @@ from bayes_srm.io.remote.credentials import Token, origin_of
 # All were chosen by hand. Times are in seconds, and the pause between retries doubles.
 TIMEOUTS, RETRIES, FIRST_PAUSE = (15, 120), 4, 0.5
 USUAL_WAIT, LONGEST_WAIT, MOST_WAITS, MOST_REDIRECTS = 60, 300, 8, 5
+# Other jobs share a token's budget. A run that has made so many requests leaves this share of it to them.
+FEW_REQUESTS, SHARE_LEFT = 50, 0.2
 
 
 class Reply(NamedTuple):
@@ -31,6 +33,10 @@ class Refused(InputError):
     """The server answered with an error."""
 
     status: int
+
+
+class RateLimited(InputError):
+    """The server will take more requests only after a long wait."""
 
 
 class Client:
@@ -47,6 +53,8 @@ class Client:
         self.name, self.token, self.progress = name, token, progress
         self._origin, self._advice = origin_of(api), advice
         self.server_time: datetime | None = None  # of the first reply
+        self._requests = 0
+        self._pause = 0.0  # before the next request, to spare the budget
         is_plain = token is not None and self._origin.scheme != "https"
         if is_plain and not self._origin.is_loopback:
             raise self.problem("a token is never sent over plain HTTP. Use the tracker's https:// address")
@@ -60,7 +68,7 @@ class Client:
         retry = Retry(
             total=RETRIES,
             other=0,
-            allowed_methods=None,  # our one POST only reads
+            allowed_methods=None,  # our POSTs only read
             backoff_factor=FIRST_PAUSE,
             status_forcelist=(408, 500, 502, 504),
             respect_retry_after_header=False,
@@ -87,10 +95,12 @@ class Client:
 
     def get(self, url: str, query: Mapping[str, Any] | None = None, body: object = None) -> Reply:
         """With a `body`, by POST."""
+        self._spare_the_budget()
         for attempt in range(MOST_WAITS + 1):
             try:
                 response = self._following_redirects(url, query, body)
                 if (wait := _wait_asked(response, attempt)) is None:
+                    self._note_budget(response)
                     return self._reply(response)
                 if wait > LONGEST_WAIT or attempt == MOST_WAITS:
                     raise self._limited(wait)
@@ -103,6 +113,35 @@ class Client:
                 raise self._unreachable(error) from None
             time.sleep(wait)
         raise AssertionError("the last attempt returns or raises")
+
+    def _note_budget(self, response: requests.Response) -> None:
+        self._requests += 1
+        budget = _budget(response)
+        is_low = budget is not None and budget.remaining <= SHARE_LEFT * budget.limit
+        self._pause = budget.reset_in if budget and is_low and self.token and self._requests >= FEW_REQUESTS else 0.0
+
+    def _spare_the_budget(self) -> None:
+        if self._pause > LONGEST_WAIT:
+            raise RateLimited(
+                f"{self.name}: the rest of the token's rate limit is left to other jobs. What has come is kept: "
+                f"try again in {self._pause / 60 + 1:.0f} minutes."
+            )
+        if self._pause:
+            self.progress(f"Pausing for {self._pause:.0f} seconds, to leave some of the rate limit to other jobs")
+            time.sleep(self._pause)
+            self._pause = 0.0
+
+    def graphql(self, url: str, query: str, variables: Mapping[str, Any]) -> Any:
+        """Give the data of a query. None where the server has no GraphQL, or will not answer this query."""
+        try:
+            reply = self.get(url, body={"query": query, "variables": variables})
+        except Refused:
+            return None
+        body = reply.body if isinstance(reply.body, dict) else {}
+        kinds = {str(error.get("type")) for error in body.get("errors") or ()}
+        if any(kind.startswith("RATE_LIMIT") for kind in kinds):
+            raise self._limited(float(reply.headers.get("X-RateLimit-Reset", 0)) - datetime.now(UTC).timestamp())
+        return None if kinds - {"NOT_FOUND"} else body.get("data")
 
     def get_if_there(self, url: str) -> Any:
         """The body of something that not every server has, or lets everyone see."""
@@ -158,6 +197,8 @@ class Client:
         is_stranger = "FAILED" in login or "DENIED" in login or response.headers.get("X-AUSERNAME") == "anonymous"
         if self._authorisation and is_stranger:
             raise self._refusal(401, "it takes us for an anonymous visitor, so the token may have expired")
+        if response.status_code == 203:  # Azure DevOps's page to sign in
+            raise self._refusal(401, "it asks us to sign in")
         if response.status_code != 200:
             raise self._refusal(response.status_code, _message(response))
         if response.text.lstrip().startswith("<"):
@@ -183,9 +224,9 @@ class Client:
 
     def _limited(self, wait: float) -> InputError:
         more = "" if self.token else f" A token raises the limit. {self._advice}"
-        return InputError(
-            f"{self.name}: the server is busy, or its rate limit is used up. "
-            f"Try again in {wait / 60 + 1:.0f} minutes.{more}"
+        return RateLimited(
+            f"{self.name}: the server is busy, or its rate limit is used up. What has come is kept. "
+            f"Try again in {max(wait, 0) / 60 + 1:.0f} minutes.{more}"
         )
 
     def _unreachable(self, error: Exception) -> InputError:
@@ -209,6 +250,22 @@ def _date(text: str) -> datetime | None:
         return None
 
 
+class _Budget(NamedTuple):
+    remaining: int
+    limit: int  # 0 where the server does not say
+    reset_in: float  # seconds
+
+
+def _budget(response: requests.Response) -> _Budget | None:
+    now = _date(response.headers.get("Date", "")) or datetime.now(UTC)
+    for prefix in ("X-RateLimit", "RateLimit"):
+        remaining, limit, reset = (response.headers.get(f"{prefix}-{x}", "") for x in ("Remaining", "Limit", "Reset"))
+        if remaining.isdecimal() and reset.isdecimal():
+            reset_in = max(float(reset) - now.timestamp(), 0) + 1
+            return _Budget(int(remaining), int(limit) if limit.isdecimal() else 0, reset_in)
+    return None
+
+
 def _wait_asked(response: requests.Response, attempt: int) -> float | None:
     """In seconds, if the reply is a rate limit or says that the server is busy."""
     status, headers = response.status_code, response.headers
@@ -219,9 +276,9 @@ def _wait_asked(response: requests.Response, attempt: int) -> float | None:
         return float(after) or 2.0**attempt  # to ask again at once would only use up the attempts
     if until := _date(after):
         return max((until - now).total_seconds(), 1)
-    for prefix in ("X-RateLimit", "RateLimit"):
-        if headers.get(f"{prefix}-Remaining") == "0" and (reset := headers.get(f"{prefix}-Reset", "")).isdecimal():
-            return max(float(reset) - now.timestamp(), 0) + 1
+    budget = _budget(response)
+    if budget and not budget.remaining:
+        return budget.reset_in
     if status == 503:
         return FIRST_PAUSE * 2**attempt if attempt < RETRIES else None
     return USUAL_WAIT if status == 429 or "rate limit" in _message(response).lower() else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import UTC, date, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from bayes_srm.domain.releases import Plan, Release
 
@@ -30,6 +30,12 @@ def listed_release(name: str, shipped: str | None, due: str | None) -> Release:
     if shipped:
         return Release(name, shipped=date.fromisoformat(shipped[:10]))
     return Release(name, (Plan(date.fromisoformat(due[:10])),) if due else ())
+
+
+def milestone_as_release(milestone: dict[str, Any]) -> Release:
+    """Read a milestone of GitHub or Gitea, which ships as it is closed."""
+    shipped = milestone.get("closed_at") if milestone["state"] == "closed" else None
+    return listed_release(milestone["title"], shipped, milestone.get("due_on"))
 
 
 def moment(text: str) -> datetime:

@@ -1,7 +1,7 @@
 """Gitea, and its fork Forgejo."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from itertools import count
 from typing import Any
@@ -10,13 +10,15 @@ from urllib.parse import SplitResult
 from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Reply
 from bayes_srm.io.remote.credentials import Token, path_named
-from bayes_srm.io.remote.events import Change, Event, changes_of_state, changes_to_a_list, listed_release
+from bayes_srm.io.remote.events import Change, Event, changes_of_state, changes_to_a_list, milestone_as_release
 from bayes_srm.io.remote.tracker import (
     PAGE_SIZE,
     Issue,
     Page,
     Row,
+    Rows,
     Tracker,
+    by_id,
     has_filter,
     name_of,
     names_of,
@@ -34,6 +36,7 @@ class Gitea(Tracker):
     token_variables = ("GITEA_TOKEN", "FORGEJO_TOKEN")
     host_variables = ("GITEA_URL", "FORGEJO_URL", "GITEA_SERVER_URL")
     key, created, updated = "number", "created_at", "updated_at"
+    type_columns = ("labels",)
 
     def __init__(self, url: SplitResult) -> None:
         site = f"{url.scheme}://{url.netloc.lower()}"
@@ -46,6 +49,7 @@ class Gitea(Tracker):
         self.api = f"{site}{root}/api/v1"
         self.has_ignored_filter = has_filter(url) or (found[3] or "").startswith("/milestone/")
         self._repository = f"{self.api}/repos/{found[1]}/{found[2]}"
+        self._lists: dict[str, list[dict[str, Any]]] = {}
 
     @property
     def site(self) -> str:
@@ -57,10 +61,11 @@ class Gitea(Tracker):
     def account(self, client: Client) -> str | None:
         return name_of(client.get_if_there(f"{self.api}/user"), "login")
 
-    def _numbered_pages(self, client: Client, what: str, query: dict[str, Any]) -> Iterator[Reply]:
+    def _numbered_pages(
+        self, client: Client, what: str, query: dict[str, Any], first: int = 1, seen: int = 0
+    ) -> Iterator[Reply]:
         """The server lowers `limit` to its own maximum, and not every list has a Link header."""
-        seen = 0
-        for page in count(1):
+        for page in count(first):
             reply = client.get(f"{self._repository}/{what}", query | {"limit": PAGE_SIZE, "page": page})
             yield reply
             seen += len(reply.body)
@@ -68,11 +73,13 @@ class Gitea(Tracker):
             if not reply.body or (not reply.next_link and (total is None or seen >= total)):
                 return
 
-    def pages(self, client: Client, since: datetime | None) -> Iterator[Page]:
+    def pages(self, client: Client, since: datetime | None, resume: Any) -> Iterator[Page]:
         """The newest come first, whatever is asked."""
         query = {"state": "all", "type": "issues", "since": since and utc_text(since)}
-        for reply in self._numbered_pages(client, "issues", query):
-            yield Page(reply.body, stated_total(reply, "X-Total-Count"))
+        first, seen = resume or (1, 0)
+        for number, reply in enumerate(self._numbered_pages(client, "issues", query, first, seen), first):
+            seen += len(reply.body)
+            yield Page(reply.body, stated_total(reply, "X-Total-Count"), [number + 1, seen])
 
     def count(self, client: Client) -> int | None:
         reply = client.get(f"{self._repository}/issues", {"state": "all", "type": "issues", "limit": 1})
@@ -88,20 +95,37 @@ class Gitea(Tracker):
             "assignees": names_of(issue.get("assignees"), "login"),
         } | ({"pull_request": True} if issue.get("pull_request") else {})
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
-        replies = self._numbered_pages(client, "milestones", {"state": "all"})
-        return [
-            listed_release(
-                each["title"], each.get("closed_at") if each["state"] == "closed" else None, each.get("due_on")
-            )
-            for reply in replies
-            for each in reply.body
-        ]
+    def _whole_list(self, client: Client, what: str) -> list[dict[str, Any]]:
+        if what not in self._lists:
+            replies = self._numbered_pages(client, what, {"state": "all"})
+            self._lists[what] = [each for reply in replies for each in reply.body]
+        return self._lists[what]
+
+    def releases(self, client: Client, rows: Rows) -> list[Release]:
+        return list(map(milestone_as_release, self._whole_list(client, "milestones")))
+
+    def names(self, client: Client) -> dict[str, str]:
+        milestones = by_id("milestone", lambda: self._whole_list(client, "milestones"), "title")
+        of_owner = f"{self.api}/orgs/{self._repository.split('/')[-2]}/labels?limit={PAGE_SIZE}"
+        labels = by_id("label", lambda: [*self._whole_list(client, "labels"), *(client.get_if_there(of_owner) or ())])
+        return milestones | labels
+
+    def _timeline(self, client: Client, number: int) -> list[dict[str, Any]]:
+        """Read pages until one brings nothing new. No header says whether more follow."""
+        events: list[dict[str, Any]] = []
+        previous = None
+        for page in count(1):
+            url = f"{self._repository}/issues/{number}/timeline"
+            found = client.get(url, {"limit": PAGE_SIZE, "page": page}).body
+            if not found or found == previous:
+                break
+            events += found
+            previous = found
+        return events
 
     def changes_of(self, client: Client, row: Row) -> list[Change]:
-        """Without a page, the whole timeline comes at once. A milestone that was deleted has no title."""
-        replies = client.linked_pages(f"{self._repository}/issues/{row['number']}/timeline", {}, stays_here=True)
-        events = [event for reply in replies for event in reply.body or ()]
+        """A milestone that was deleted has no title."""
+        events = self._timeline(client, row["number"])
         of_kind = {kind: [x for x in events if x["type"] == kind] for kind in ("milestone", "label")}
         moves = [
             Change(

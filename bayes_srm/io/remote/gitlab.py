@@ -1,6 +1,8 @@
 """GitLab: the issues of a project, or of all those in a group."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote
@@ -16,12 +18,17 @@ from bayes_srm.io.remote.events import (
     changes_to_a_value,
     listed_release,
 )
+from bayes_srm.io.remote.gitlab_activity import References, activity
 from bayes_srm.io.remote.tracker import (
     PAGE_SIZE,
+    Histories,
     Issue,
+    Notes,
     Page,
     Row,
+    Rows,
     Tracker,
+    by_id,
     has_filter,
     name_of,
     names_of,
@@ -39,21 +46,35 @@ class GitLab(Tracker):
     host_variables = ("GITLAB_URL", "GITLAB_HOST", "CI_SERVER_URL", "CI_API_V4_URL")
     public_host, key = "gitlab.com", "id"
     created, updated = "created_at", "updated_at"
+    type_columns = ("labels",)
 
     def __init__(self, url: SplitResult) -> None:
         site = f"{url.scheme}://{url.netloc.lower().replace('www.gitlab.com', 'gitlab.com')}"
         # Only the environment can say that GitLab is installed under a path.
         root = path_named(site, self.host_variables).removesuffix("/api/v4")
         project, _, page = url.path.removeprefix(root).partition("/-/")
-        project = unquote(project).strip("/").removesuffix("/issues").removesuffix(".git")
-        if "/" not in project:
+        project = re.sub(r"(?:\.git|/issues(?:/\d+)?)$", "", unquote(project).strip("/"))
+        if not project or project.split("/")[0] in ("dashboard", "explore", "users") or project == "groups":
             raise self._names_no_project(url)
-        self._is_group = project.startswith("groups/")
         self.address, self.api = f"{site}{root}/{project}", f"{site}{root}/api/v4"
-        self.has_ignored_filter = has_filter(url) or page.startswith("milestones/")
-        kind = "groups" if self._is_group else "projects"
-        self._project = f"{self.api}/{kind}/{quote(project.removeprefix('groups/'), safe='')}"
-        self._issues = f"{self._project}/issues"
+        self.has_ignored_filter = has_filter(url) or page.startswith(("milestones/", "boards"))
+        self._path = project.removeprefix("groups/")
+        self._is_group = project.startswith("groups/") or "/" not in project
+        self._lists: dict[str, list[dict[str, Any]]] = {}
+
+    @property
+    def _project(self) -> str:
+        return f"{self.api}/{'groups' if self._is_group else 'projects'}/{quote(self._path, safe='')}"
+
+    @property
+    def _issues(self) -> str:
+        return f"{self._project}/issues"
+
+    def connect(self, client: Client) -> None:
+        """Only the server can tell a subgroup from a project."""
+        if not self._is_group and client.get_if_there(self._project) is None:
+            group = client.get_if_there(f"{self.api}/groups/{quote(self._path, safe='')}?with_projects=false")
+            self._is_group = isinstance(group, dict) and "full_path" in group
 
     def headers(self, token: Token) -> dict[str, str]:
         return {"PRIVATE-TOKEN": token.secret}
@@ -61,16 +82,16 @@ class GitLab(Tracker):
     def account(self, client: Client) -> str | None:
         return name_of(client.get_if_there(f"{self.api}/user"), "username")
 
-    def pages(self, client: Client, since: datetime | None) -> Iterator[Page]:
+    def pages(self, client: Client, since: datetime | None, resume: Any) -> Iterator[Page]:
         """Past the largest offset that the server allows, it starts again from the newest issue that came."""
         query = {"state": "all", "scope": "all", "per_page": PAGE_SIZE, "order_by": "created_at", "sort": "asc"}
         query["updated_after"] = since and utc_text(since)
-        start = newest = None
+        start = newest = resume
         while True:
             try:
                 for reply in client.linked_pages(self._issues, query | {"created_after": start}, stays_here=True):
-                    yield Page(reply.body, None if start else stated_total(reply, "X-Total"))
                     newest = reply.body[-1]["created_at"] if reply.body else newest
+                    yield Page(reply.body, None if start else stated_total(reply, "X-Total"), newest)
                 return
             except Refused as refusal:
                 if refusal.status != OFFSET_TOO_LARGE or newest == start:
@@ -102,11 +123,33 @@ class GitLab(Tracker):
         replies = client.linked_pages(url, {"per_page": PAGE_SIZE, **query}, stays_here=True)
         return [each for reply in replies for each in reply.body]
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
+    def _whole_list(self, client: Client, what: str) -> list[dict[str, Any]]:
+        """List the milestones or the labels, with those of the groups above and the projects below."""
+        if what not in self._lists:
+            related = dict.fromkeys(("include_ancestors", "include_descendants")[: 1 + self._is_group], "true")
+            self._lists[what] = self._listed(client, f"{self._project}/{what}", **related if what != "labels" else {})
+        return self._lists[what]
+
+    def names(self, client: Client) -> dict[str, str]:
+        milestones = by_id("milestone", lambda: self._whole_list(client, "milestones"), "title")
+        return milestones | by_id("label", lambda: self._whole_list(client, "labels"))
+
+    def changes(self, client: Client, wanted: Mapping[str, Row], issues: int, notes: Notes) -> Histories:
+        """Ask GraphQL for many issues at once, and then issue by issue for the rest."""
+        left = dict(wanted)
+        if client.token and not self._is_group:
+            with suppress(Refused):
+                lists = (self._whole_list(client, what) for what in ("milestones", "labels"))
+                url = f"{self.api.removesuffix('/v4')}/graphql"
+                for key, changes in activity(client, url, self._path, wanted, References.of(*lists)):
+                    del left[key]
+                    yield key, changes
+        yield from super().changes(client, left, issues, notes)
+
+    def releases(self, client: Client, rows: Rows) -> list[Release]:
         """A milestone has no closing time. Its due date stands for that, unless it was last changed before then."""
         found = []
-        related = dict.fromkeys(("include_ancestors", "include_descendants")[: 1 + self._is_group], "true")
-        for each in self._listed(client, f"{self._project}/milestones", **related):
+        for each in self._whole_list(client, "milestones"):
             dates = filter(None, [each.get("due_date"), each.get("updated_at")])
             shipped = min(dates, default=None) if each["state"] == "closed" else None
             found.append(listed_release(each["title"], shipped, each.get("due_date")))

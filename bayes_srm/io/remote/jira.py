@@ -3,10 +3,11 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from itertools import chain
 from typing import Any
 from urllib.parse import SplitResult, parse_qsl, urlencode, urlsplit
@@ -16,7 +17,20 @@ from bayes_srm.errors import InputError
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Token, first_set
 from bayes_srm.io.remote.events import Change, listed_release, moment
-from bayes_srm.io.remote.tracker import PAGE_SIZE, Issue, Page, Row, Tracker, merged, name_of, names_of
+from bayes_srm.io.remote.tracker import (
+    PAGE_SIZE,
+    Histories,
+    Issue,
+    Notes,
+    Page,
+    Row,
+    Rows,
+    Tracker,
+    by_id,
+    merged,
+    name_of,
+    names_of,
+)
 from bayes_srm.io.tables.changelogs import jira_changes
 
 # By the header of Jira's own CSV export, the field of its API.
@@ -35,7 +49,7 @@ _QUOTED_OR_ORDER = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|\border\
 _CLOUD_HOSTS = re.compile(r"\.atlassian\.net$|^api\.atlassian\.com$")
 _ADDRESS_VARIABLES = ("JIRA_EMAIL", "JIRA_USER_EMAIL")
 GATEWAY = "https://api.atlassian.com/ex/jira"
-CHANGELOGS_AT_ONCE, MOST_FIELDS = 1000, 10  # Jira's own limits
+CHANGELOGS_AT_ONCE, MOST_FIELDS, CHANGES_IN_A_PAGE = 1000, 10, 10_000  # Jira's own limits
 MOST_PROJECTS = 20  # chosen by hand: of a search, whose versions are fetched
 DEEP_OFFSET = 500  # a failure before this is not for the depth of the search
 Changelog = tuple[str, list[dict[str, Any]]]  # the key of an issue, and its histories
@@ -47,6 +61,7 @@ class Jira(Tracker):
     token_variables = ("JIRA_API_TOKEN", "JIRA_TOKEN", "JIRA_PERSONAL_TOKEN")
     host_variables = ("JIRA_URL", "JIRA_BASE_URL", "JIRA_SERVER", "JIRA_HOST")
     key, created, updated = "Issue key", "Created", "Updated"
+    type_columns = ("Issue Type",)
 
     def __init__(self, url: SplitResult) -> None:
         page = _FIRST_PAGE.search(url.path)
@@ -75,7 +90,9 @@ class Jira(Tracker):
             self.address = f"{self._site}/issues/?{urlencode({'jql': self._jql})}"
         self._is_cloud = bool(_CLOUD_HOSTS.search(url.netloc.lower()))
         self._custom: dict[str, list[str]] = {}  # by their name, the ids of custom fields
+        self._project = project if self.is_whole_project else None
         self._names: dict[tuple[str, str], str] = {}
+        self._lists: dict[str, Any] = {}
 
     @property
     def site(self) -> str:
@@ -133,17 +150,29 @@ class Jira(Tracker):
             "and read:jira-user."
         )
 
-    def pages(self, client: Client, since: datetime | None) -> Iterator[Page]:
-        if not self._jql:
-            board = client.get(f"{self.api}/rest/agile/1.0/board/{self._board}/configuration").body
-            self._jql = f"filter = {int(board['filter']['id'])}"
+    def _filter_of_the_board(self, client: Client) -> int:
+        try:
+            return int(client.get(f"{self.api}/rest/agile/1.0/board/{self._board}/configuration").body["filter"]["id"])
+        except Refused as refusal:
+            if not self._is_cloud or refusal.status not in (401, 403):
+                raise
+            raise InputError(
+                f"{refusal} For a board, a scoped token also needs read:board-scope.admin:jira-software and "
+                "read:project:jira. Or give the address of its project."
+            ) from None
+
+    def pages(self, client: Client, since: datetime | None, resume: Any) -> Iterator[Page]:
+        """A listing goes on from a day before the newest issue that came, as a cursor does not last."""
+        self._jql = self._jql or f"filter = {self._filter_of_the_board(client)}"
         fields = client.get_if_there(f"{self.api}/rest/api/2/field")
         self._custom = {}
         for field in fields if isinstance(fields, list) else ():
             if _CUSTOM.fullmatch(field["name"]):
                 self._custom.setdefault(field["name"], []).append(field["id"])
         jql = self._updated_since(since, client)
-        return self._cloud_pages(client, jql) if self._is_cloud else self._data_center_pages(client, jql)
+        if self._is_cloud:
+            return self._cloud_pages(client, jql + (f' AND created >= "{resume}"' if resume else ""), resume)
+        return self._data_center_pages(client, jql, resume or "")
 
     def _updated_since(self, since: datetime | None, client: Client) -> str:
         """A date in JQL is in the account's own time zone, and a time ago is in none."""
@@ -160,21 +189,22 @@ class Jira(Tracker):
         fields = ",".join([*_NAMED.values(), *_LISTED.values(), *_OTHERS, *chain(*self._custom.values())])
         return {"jql": f"{jql} ORDER BY created ASC, key ASC", "fields": fields, "maxResults": PAGE_SIZE}
 
-    def _cloud_pages(self, client: Client, jql: str) -> Iterator[Page]:
+    def _cloud_pages(self, client: Client, jql: str, newest: str | None) -> Iterator[Page]:
         cursor, followed = None, set[str | None]()
         while cursor not in followed:
             followed.add(cursor)
             body = client.get(f"{self.api}/rest/api/3/search/jql", self._query(jql) | {"nextPageToken": cursor}).body
             self._note_warnings(body)
-            yield Page(body["issues"])
+            newest = _day_before(body["issues"]) or newest
+            yield Page(body["issues"], None, newest)
             if body.get("isLast", not body.get("nextPageToken")):
                 return
             cursor = body["nextPageToken"]
         raise client.repeats()
 
-    def _data_center_pages(self, client: Client, jql: str, **more: str) -> Iterator[Page]:
+    def _data_center_pages(self, client: Client, jql: str, start: str = "", **more: str) -> Iterator[Page]:
         """A search may fail past 10,000 results. It then starts again from a day before the newest issue that came."""
-        start, newest, offset = "", "", 0
+        newest, offset = start, 0
         while True:
             query = self._query(jql + (f' AND created >= "{start}"' if start else "")) | {"startAt": offset, **more}
             try:
@@ -185,9 +215,10 @@ class Jira(Tracker):
                 start, offset = newest, 0
                 continue
             self._note_warnings(body)
-            yield Page(issues := body["issues"], None if start else body["total"])
+            issues = body["issues"]
+            yield Page(issues, None if start else body["total"], _day_before(issues) or newest)
             if issues and (offset := offset + len(issues)) < body["total"]:
-                newest = f"{datetime.fromisoformat(issues[-1]['fields']['created']) - timedelta(days=1):%Y-%m-%d %H:%M}"
+                newest = _day_before(issues)
             elif offset >= body["total"] or newest == start:
                 return
             else:
@@ -221,11 +252,23 @@ class Jira(Tracker):
             "Link": f"{self._site}/browse/{issue['key']}",
         }
 
-    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
+    def _whole_list(self, client: Client, path: str) -> list[dict[str, Any]]:
+        if path not in self._lists:
+            self._lists[path] = client.get(f"{self.api}/rest/api/2/{path}").body
+        return self._lists[path]
+
+    def names(self, client: Client) -> dict[str, str]:
+        """A search is always fetched whole, and so needs none."""
+        found: dict[str, str] = {}
+        for path in (*_NAMED.values(), f"project/{self._project}/versions") if self._project else ():
+            found |= by_id(path, partial(self._whole_list, client, path))
+        return found
+
+    def releases(self, client: Client, rows: Rows) -> list[Release]:
         """One that is released but has no date is left out, or it would seem to be still to come."""
         found = []
-        for project, _ in Counter(key.rpartition("-")[0] for key in keys).most_common(MOST_PROJECTS)[::-1]:
-            for each in client.get(f"{self.api}/rest/api/2/project/{project}/versions").body:
+        for project, _ in Counter(key.rpartition("-")[0] for key in rows).most_common(MOST_PROJECTS)[::-1]:
+            for each in self._whole_list(client, f"project/{project}/versions"):
                 if "id" in each:
                     self._names |= {(field, str(each["id"])): each["name"] for field in ("versions", "fixVersions")}
                 day = each.get("releaseDate")
@@ -233,11 +276,13 @@ class Jira(Tracker):
                     found.append(listed_release(each["name"], day if each.get("released") else None, day))
         return found
 
-    def changes(self, client: Client, wanted: Mapping[str, Row], issues: int) -> Iterator[tuple[str, list[Change]]]:
+    def changes(self, client: Client, wanted: Mapping[str, Row], issues: int, notes: Notes) -> Histories:
+        if self._is_cloud and not client.token:
+            raise client.problem(f"Jira Cloud gives the history only with a token. {self.how_to_give_a_token()[:-1]}")
         headers = {name: header for header, name in (_NAMED | _LISTED).items()}
         for field in _NAMED.values():
-            listed = client.get_if_there(f"{self.api}/rest/api/2/{field}")
-            self._names |= {(field, str(x["id"])): x["name"] for x in (listed if isinstance(listed, list) else ())}
+            listed = by_id(field, partial(self._whole_list, client, field))
+            self._names |= {(field, key.removeprefix(f"{field} ")): name for key, name in listed.items()}
         headers |= {each: header for header, ids in self._custom.items() for each in ids}
         fetch = self._cloud_changelogs if self._is_cloud else self._data_center_changelogs
         for key, histories in fetch(client, wanted, list(headers)):
@@ -251,13 +296,13 @@ class Jira(Tracker):
         for first in range(0, len(keys), CHANGELOGS_AT_ONCE):
             batch = {str(wanted[key]["Issue id"]): key for key in keys[first : first + CHANGELOGS_AT_ONCE]}
             histories: dict[str, list[dict[str, Any]]] = {number: [] for number in batch}
-            asked: dict[str, Any] = {"issueIdsOrKeys": list(batch)}
+            asked: dict[str, Any] = {"issueIdsOrKeys": list(batch), "maxResults": CHANGES_IN_A_PAGE}
             asked |= {"fieldIds": fields} if len(fields) <= MOST_FIELDS else {}
             followed = set()
             while True:
                 body = client.get(f"{self.api}/rest/api/3/changelog/bulkfetch", body=asked).body
-                for each in body["issueChangeLogs"]:
-                    histories.get(str(each["issueId"]), []).extend(each["changeHistories"])
+                for each in body.get("issueChangeLogs") or ():
+                    histories.get(str(each["issueId"]), []).extend(each.get("changeHistories") or ())
                 asked["nextPageToken"] = body.get("nextPageToken")
                 if not asked["nextPageToken"]:
                     break
@@ -278,3 +323,8 @@ class Jira(Tracker):
                 yield issue["key"], issue["changelog"]["histories"]
         if left:
             raise client.problem(f"{len(left):,} issues changed while their history was fetched. Try again")
+
+
+def _day_before(issues: list[Issue]) -> str:
+    """Give a time in JQL that is before the last of some issues, in any account's time zone."""
+    return f"{moment(issues[-1]['fields']['created']) - timedelta(days=1):%Y-%m-%d %H:%M}" if issues else ""

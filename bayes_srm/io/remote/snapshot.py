@@ -12,10 +12,12 @@ from typing import Any, NamedTuple
 from bayes_srm.domain.releases import Release
 from bayes_srm.errors import InputError
 from bayes_srm.io.remote.addresses import tracker_at
+from bayes_srm.io.remote.azure import AzureDevOps
 from bayes_srm.io.remote.cache import Cache, with_earlier_plans
-from bayes_srm.io.remote.client import Client
+from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.history import Need, update_changes
 from bayes_srm.io.remote.listing import update_rows
+from bayes_srm.io.remote.revisions import update_from_revisions
 from bayes_srm.io.remote.tracker import Tracker, utc_text
 
 
@@ -37,7 +39,10 @@ def take_snapshot(address: str, refresh: bool, progress: Callable[[str], None], 
         with _as_its_api(tracker, client):
             tracker.connect(client)
             account = (tracker.account(client) or "") if token else None
-            update_rows(cache, tracker, client, started)
+            if isinstance(tracker, AzureDevOps):
+                update_from_revisions(cache, tracker, client, started)
+            else:
+                update_rows(cache, tracker, client, started)
         if not cache.rows:
             raise client.problem(f"no issue can be seen there. Check the address. {advice[:-1]}")
         fetched_at = datetime.now(UTC)
@@ -85,17 +90,18 @@ def _releases_and_history(cache: Cache, tracker: Tracker, client: Client, need: 
     try:
         with _as_its_api(tracker, client):
             # The projects of a group may each have a release of one name.
-            releases = list({each.name: each for each in tracker.releases(client, list(cache.rows))}.values())
+            releases = list({each.name: each for each in tracker.releases(client, cache.rows)}.values())
         releases = with_earlier_plans(releases, tracker.address, now.date())
         found["releases"] = list(map(_described, releases))
     except InputError as error:
-        found["notices"] += [f"The releases could not be fetched. {error}"] if need.endgame else []
+        needs_a_token = isinstance(error, Refused) and error.status in (401, 403)
+        found["notices"] += [f"The releases could not be fetched. {error}"] if need.endgame or needs_a_token else []
     if not need:
         return found
     since = need.since(releases, now)
     try:
         with _as_its_api(tracker, client):
-            update_changes(cache, tracker, client, since)
+            update_changes(cache, tracker, client, since, need.types)
         found["history_since"] = since and utc_text(since)
     except InputError as error:
         kept = f" That of {len(cache.changes):,} issues is kept for the next run." if cache.changes else ""

@@ -1,7 +1,7 @@
 """What each kind of tracker provides: where its API is, its token, its pages, and an issue as a row."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from typing import Any, ClassVar, NamedTuple
 from urllib.parse import SplitResult, parse_qsl
@@ -22,14 +22,18 @@ from bayes_srm.io.remote.events import Change
 
 Issue = dict[str, Any]  # as the API gives it
 Row = dict[str, Any]
+Rows = dict[str, str]  # by its key, each row as JSON, which takes far less memory than its objects
+Notes = dict[str, Any]  # plain data that a tracker keeps in the cache, to go on where it was stopped
 PAGE_SIZE = 100
 MOST_MISSING = 3  # issues in a row without a history, before the server is taken to have none
 _NO_FILTERS = ("tab", "page", "sort", "direction", "first_page_size", "show", "ref", "ref_type", "plain")
+Histories = Iterator[tuple[str, list[Change]]]  # the key of each issue, with its whole history
 
 
 class Page(NamedTuple):
     issues: list[Issue]
     total: int | None = None  # of the whole query, where the server says
+    resume: Any = None  # plain data, with which a later run asks for the pages after this one
 
 
 class Tracker(ABC):
@@ -41,6 +45,7 @@ class Tracker(ABC):
     key: ClassVar[str]  # the column of a row that tells issues apart
     created: ClassVar[str]  # those of its times
     updated: ClassVar[str]
+    type_columns: ClassVar[tuple[str, ...]]  # that say whether an issue is a bug, the most telling first
     shows_issues_by_account: ClassVar[bool] = True  # and not all of a project's, or none
 
     address: str  # of the project, as results name it
@@ -64,8 +69,8 @@ class Tracker(ABC):
         """Whose the token is, where the server says. It raises if the token is not honoured."""
 
     @abstractmethod
-    def pages(self, client: Client, since: datetime | None) -> Iterator[Page]:
-        """Open and closed issues, the oldest first if the server allows it."""
+    def pages(self, client: Client, since: datetime | None, resume: Any) -> Iterator[Page]:
+        """List the open and closed issues, the oldest first if the server allows it. `resume` is a page's own."""
 
     @abstractmethod
     def row(self, issue: Issue) -> Row:
@@ -76,10 +81,14 @@ class Tracker(ABC):
         return None
 
     @abstractmethod
-    def releases(self, client: Client, keys: Sequence[str]) -> list[Release]:
-        """Of the projects to which the issues of these `keys` belong."""
+    def releases(self, client: Client, rows: Rows) -> list[Release]:
+        """List those of the projects to which these issues belong."""
 
-    def changes(self, client: Client, wanted: Mapping[str, Row], issues: int) -> Iterator[tuple[str, list[Change]]]:
+    @abstractmethod
+    def names(self, client: Client) -> dict[str, str]:
+        """Give the present names of the versions, labels and the like, by ids that outlast a change of name."""
+
+    def changes(self, client: Client, wanted: Mapping[str, Row], issues: int, notes: Notes) -> Histories:
         """The whole history of each of the `wanted` rows, by its key. The tracker has so many `issues` in all."""
         missing: list[str] = []
         for place, (key, row) in enumerate(wanted.items(), 1):
@@ -148,6 +157,18 @@ def merged(values: list[Any]) -> Any:
     """One cell for several custom fields of one name, of which an issue usually has only one."""
     filled = [value for value in values if value]
     return filled if len(filled) > 1 else next(iter(filled), None)
+
+
+def by_id(kind: str, listing: Callable[[], Iterable[dict[str, Any]]], field: str = "name") -> dict[str, str]:
+    """Give the names in a list, of which not every server has one or lets everyone see it."""
+    try:
+        return {f"{kind} {each.get('id', each.get('number', each[field]))}": each[field] for each in listing()}
+    except Refused as refusal:
+        if refusal.status >= 500:
+            raise
+    except (KeyError, TypeError, AttributeError):
+        pass
+    return {}
 
 
 def name_of(value: Any, field: str = "name") -> Any:

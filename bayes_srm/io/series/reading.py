@@ -11,33 +11,20 @@ from bayes_srm.errors import setting
 from bayes_srm.io.filters import apply_filters, matching, unknown_in
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.roles import Roles
-from bayes_srm.io.series.censoring import censoring_column, refuse_marked_time
+from bayes_srm.io.series.censoring import censoring_column
 from bayes_srm.io.series.counts import read_counts
 from bayes_srm.io.series.failure_times import read_failure_times
 from bayes_srm.io.series.periods import period_numbers
 from bayes_srm.io.series.ranges import adopt_ranges, holds_ranges
-from bayes_srm.io.series.systems import refuse_restart, spare_columns, with_names_filled
-from bayes_srm.io.series.unnamed import ENOUGH_TO_TELL, settle_values
+from bayes_srm.io.series.systems import refuse_restart, spare_columns
+from bayes_srm.io.series.unnamed import ENOUGH_TO_TELL
 from bayes_srm.io.series.unused import warn_of_stated_end
 from bayes_srm.io.tables.paging import check_last_page
 from bayes_srm.io.timeline import Timeline
 
-# Two columns that say the same thing. Naming one of them sets the other aside.
-_RIVALS = (("gap", "time"), ("length", "time"), ("count", "cumulative"), ("date", "time"), ("date", "length"))
-
 
 def read_series(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     check_last_page(table)
-    table = with_names_filled(table)
-    if not roles.has("count", "cumulative"):
-        for column in roles.all("time") + roles.all("gap"):
-            refuse_marked_time(table, column)
-    settle_values(table, roles, options)
-    for one, other in _RIVALS:
-        if roles.chosen(one) != roles.chosen(other):
-            roles.forget(one, other)
-    if roles.chosen("gap"):
-        roles.forget("count", "cumulative")
     counted = _holds_counts(table, roles)
     if counted:
         table.require_rows()

@@ -1,4 +1,4 @@
-"""The histories that come inside JSON: Jira's changelogs, and the changes in a snapshot of a tracker."""
+"""The histories that come inside JSON: those of Jira, of Bugzilla, and of a snapshot of a tracker."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import UTC, datetime
@@ -13,6 +13,7 @@ JIRA_FIELDS = {
     **dict.fromkeys(("component", "components"), "components"),
     "version": "versions",
 }
+BUGZILLA_FIELDS = {"status", "resolution", "priority", "severity", "type", "target_milestone", "version", "keywords"}
 Names = Mapping[tuple[str, str], str]  # by a field and the id of one of its values
 
 
@@ -40,6 +41,8 @@ class Histories:
     def __init__(self) -> None:
         self._changes: list[list[str]] = []
         self._changelogs: list[tuple[str, list[dict[str, Any]], dict[str, str]]] = []
+        self._bugzilla: list[tuple[str, list[dict[str, Any]]]] = []
+        self._columns: set[str] = set()  # of Bugzilla's fields, those that its bugs came with
         self._names: dict[tuple[str, str], str] = {}
         self.cut_short: list[str] = []  # the keys of the issues whose changelog lacks some of its changes
         self.without_changelog = 0
@@ -48,14 +51,20 @@ class Histories:
         key = str(next((record[name] for name in ("Issue key", "key", "number", "id") if name in record), ""))
         if is_snapshot:
             self._changes += [[key, *change] for change in record.pop("changes", ())]
-        fields = record.get("fields")
+        history = record.get("history")
+        if isinstance(history, list) and all(isinstance(each, dict) and "changes" in each for each in history):
+            self._bugzilla.append((key, record.pop("history")))
+            self._columns |= record.keys() & BUGZILLA_FIELDS
+            return
+        fields = record["fields"] if isinstance(record.get("fields"), dict) else {}
         changelog = record.get("changelog")
-        if not (isinstance(fields, dict) and isinstance(changelog, dict) and "histories" in changelog):
+        if not (isinstance(changelog, dict) and "histories" in changelog):
             self.without_changelog += 1
             return
         del record["changelog"]
-        headers = {name: name for name in JIRA_FIELDS.values() if name in fields}
-        for name in headers:
+        # A reply without fields is a file of changes for another export.
+        headers = {name: name for name in JIRA_FIELDS.values() if not fields or name in fields}
+        for name in headers if fields else ():
             for value in fields[name] if isinstance(fields[name], list) else [fields[name]]:
                 if isinstance(value, dict) and {"id", "name"} <= value.keys():
                     self._names[name, str(value["id"])] = value["name"]
@@ -65,7 +74,7 @@ class Histories:
 
     @property
     def has_changelogs(self) -> bool:
-        return bool(self._changelogs)
+        return bool(self._changelogs or self._bugzilla)
 
     def rows(self) -> list[list[str]]:
         """Each has the key, the time, the field, and the values before and after."""
@@ -74,4 +83,11 @@ class Histories:
             for key, own, headers in self._changelogs
             for change in jira_changes(own, headers, self._names)
         )
-        return [*self._changes, *of_jira]
+        of_bugzilla = (
+            [key, entry["when"], change["field_name"], change["removed"], change["added"]]
+            for key, entries in self._bugzilla
+            for entry in entries
+            for change in entry["changes"]
+            if change["field_name"] in BUGZILLA_FIELDS and change["field_name"] in (self._columns or BUGZILLA_FIELDS)
+        )
+        return [*self._changes, *of_jira, *of_bugzilla]

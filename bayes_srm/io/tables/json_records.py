@@ -21,6 +21,7 @@ from bayes_srm.io.tables.typed_cells import UNNAMED, cell_text
 _SKIPPED = r"(?:\s|```\w*|//.*)*+"  # code fences and comments come along when JSON is pasted
 JSON_START = re.compile(_SKIPPED + r'(?:\{\s*["}]|\[\s*(?:[\[\]{]|-?[\d.]+\s*,|$))')
 _LISTS = ("issues", "bugs", "items", "value", "workItems", "nodes", "edges", "results", "data", "tasks")
+_OF_NAMED_VALUES = ("customFields", "custom_fields", "fields")
 _WRAPPERS = ("data", "repository", "project", "search", "issues", "node", "result")
 _SPACE = re.compile(_SKIPPED)
 _OF_A_RECORD = {"id", "number", "key", "createdAt", "created_at"}
@@ -62,6 +63,12 @@ def read_json(text: str, source: str) -> Table:
         raise
     except (RecursionError, ValueError):
         raise InputError(f"{source}: is JSON nested too deeply, or with a huge number. Check the file.") from None
+    if set(table.headers) <= _ONLY_NAMES and not histories.has_changelogs:
+        raise table.problem(
+            "names its issues, but gives no dates. Ask Jira for fields=created,resolutiondate,status,resolution,"
+            "issuetype; Azure DevOps for the work items themselves, with System.CreatedDate, System.State and "
+            "Microsoft.VSTS.Common.ClosedDate; or GitHub for number, state, createdAt and closedAt"
+        )
     table.is_reply, table.pages = True, pages
     if cards:
         tell_of_lists(table, cards)
@@ -119,14 +126,7 @@ def table_of_records(records: Iterable[Any], source: str) -> Table:
         raise InputError(f"{source}: holds no records. Check the query that made it.")
     # Azure DevOps qualifies its fields, as in Microsoft.VSTS.Common.ClosedDate.
     headers = [cell_text(re.sub(r"^(?:System|Microsoft)\..*?(\w+)$", r"\1", name)) for name in columns]
-    table = Table(source, [h or "column 1" for h in headers], grid, np.arange(len(grid)), has_header=any(headers))
-    if columns.keys() <= _ONLY_NAMES:
-        raise table.problem(
-            "names its issues, but gives no dates. Ask Jira for fields=created,resolutiondate,status,resolution,"
-            "issuetype; Azure DevOps for the work items themselves, with System.CreatedDate, System.State and "
-            "Microsoft.VSTS.Common.ClosedDate; or GitHub for number, state, createdAt and closedAt"
-        )
-    return table
+    return Table(source, [h or "column 1" for h in headers], grid, np.arange(len(grid)), has_header=any(headers))
 
 
 def _documents(text: str) -> Iterator[Any]:
@@ -161,7 +161,16 @@ def _contents(node: dict[str, Any]) -> list[Any]:
         return []
     inside = [node[name] for name in _LISTS if isinstance(node.get(name), list)]
     inside += [node[name] for name in _WRAPPERS if isinstance(node.get(name), dict)]
-    return inside[:1]
+    return inside[:1] or _only_list(node)
+
+
+def _only_list(node: dict[str, Any]) -> list[Any]:
+    """Find the records of a wrapper with a name of its own, such as ServiceNow's `result` or Redmine's `versions`."""
+    lists = [x for name, x in node.items() if isinstance(x, list) and x and isinstance(x[0], dict) and name != "errors"]
+    is_record = any(
+        is_known_header(name, ReadOptions()) for name, x in node.items() if isinstance(x, str) and name != "status"
+    )
+    return lists if len(lists) == 1 and not is_record and "name" not in node else []
 
 
 def _is_issue(node: dict[str, Any]) -> bool:
@@ -182,6 +191,11 @@ def _fields(record: dict[str, Any]) -> dict[str, Any]:
     """Jira and Azure DevOps keep all but the id under `fields`."""
     if isinstance(record.get("fields"), dict):
         record = {**record, **record["fields"]}
+    for name in _OF_NAMED_VALUES:  # YouTrack, Redmine and ClickUp list a field's name beside its value
+        listed = record.get(name)
+        if isinstance(listed, list) and all(isinstance(each, dict) and "name" in each for each in listed):
+            own = {field: value for field, value in record.items() if field != name}
+            record = {str(each["name"]): each.get("value") for each in listed} | own
     if isinstance(links := record.get("_links"), dict) and "closed_as_duplicate_of" in links:  # GitLab
         record["closed_as_duplicate_of"] = links["closed_as_duplicate_of"]
     status = record.get("status")

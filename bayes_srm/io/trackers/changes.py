@@ -9,7 +9,7 @@ import numpy as np
 from bayes_srm.cells.date_text import DAY, to_datetime
 from bayes_srm.cells.dates import read_dates
 from bayes_srm.cells.table import Table
-from bayes_srm.cells.words import header_key, some_of
+from bayes_srm.cells.words import bare_key, header_key, some_of
 from bayes_srm.domain.releases import FOUND_IN, TARGETED_AT, Release, version_columns
 from bayes_srm.errors import InputError
 from bayes_srm.io.options import ReadOptions
@@ -19,7 +19,10 @@ from bayes_srm.io.trackers.side_tables import find_columns, load_side_table, tab
 
 _CHANGE_HEADERS = {
     "key": ["(?:issue|bug)?key", "(?:issue|bug|ticket)(?:id|number)?", "iid|number|id"],
-    "time": ["time(?:stamp)?|when|bugwhen|date(?:time)?|changedate", "(?:changed|created|updated)(?:at|on|date)?"],
+    "time": [
+        "time(?:stamp)?|when|bugwhen|date(?:time)?|changedate",
+        *(f"{word}(?:at|on|date)?" for word in ("changed", "(?:updated|modified)", "created")),
+    ],
     "field": ["field(?:name)?|what|property|attribute|column"],
     "from": ["from(?:string|value)", "from|old(?:value)?|removed|before|previous(?:value)?"],
     "to": ["to(?:string|value)", "to|new(?:value)?|added|after"],
@@ -31,6 +34,12 @@ _FIELD_ROLES = {
     "labels": "labels?|tags?|keywords",
     "resolution": "resolution",
 }
+# Fields that say neither whether a bug is open nor whether it counts, so that an export may lack them.
+_COUNTED_BY_NOTHING = re.compile(
+    "assign.*|owner|reporter|qacontact|cc|watchers?|votes?|summary|title|subject|shortdesc|description|comments?"
+    "|environment|attachments?.*|.*links?|url|seealso|rank|duedate|deadline|.*estimate|timespent|worklog.*|storypoints"
+    "|flag.*|.*whiteboard|resolution|resolved|resolutiondate|cflastresolved|everconfirmed|isconfirmed|workflow"
+)
 
 
 class Changes(NamedTuple):
@@ -53,6 +62,8 @@ def read_changes(bugs: Table, roles: Roles, options: ReadOptions) -> Changes | N
         table = table_of_rows(f"the history of {bugs.source}", list(_CHANGE_HEADERS), own.rows)
     elif options.changes is not None:
         table = load_side_table(options.changes, "changes", _CHANGE_HEADERS, options)
+        if table.history:  # a tracker's own reply, in which each issue has its changes
+            table = table_of_rows(table.source, list(_CHANGE_HEADERS), table.history.rows)
     else:
         return None
     places = find_columns(table, _CHANGE_HEADERS)
@@ -64,16 +75,44 @@ def read_changes(bugs: Table, roles: Roles, options: ReadOptions) -> Changes | N
     unknown = [field for field, column in column_of.items() if column < 0]
     if unknown and len(unknown) == len(column_of):
         raise table.problem(f"its fields, {some_of(unknown)}, are no headers of the bugs. Use {bugs.listing()}")
-    if unknown:
+    vital = [field for field in unknown if not _COUNTED_BY_NOTHING.fullmatch(header_key(field))]
+    if vital:
+        bugs.doubt("history without columns", fields=some_of(vital))
+    elif unknown:
         bugs.warnings.append(f"Changes to {some_of(unknown)} are left out, for the bugs have no such column.")
     columns = np.array([column_of[field] for field in cells["field"]], int)
     # Changes of one moment keep their order, unless the file runs backwards.
     runs_backwards = (np.diff(times) < 0).any() and not (np.diff(times) > 0).any()
-    order = np.lexsort([np.arange(times.size) * (-1 if runs_backwards else 1), times])
+    order = np.lexsort([np.arange(times.size) * (-1 if runs_backwards else 1), _ends_a_move(cells, times), times])
     order = order[columns[order] >= 0]
     keys, before, after = (cells[name][order] for name in ("key", "from", "to"))
     since = own.since if own else None
     return Changes(table.source, keys, times[order], columns[order], before, after, own is not None, since)
+
+
+def _ends_a_move(cells: dict[str, np.ndarray], times: np.ndarray) -> np.ndarray:
+    """Mark each addition that comes at one moment with the removal of another value, and so must follow it."""
+    moments = list(zip(cells["key"], cells["field"], times.tolist(), strict=True))
+    removed = {moments[row]: cells["from"][row] for row in np.flatnonzero(cells["to"] == "").tolist()}
+    is_last = np.zeros(times.size, bool)
+    for row in np.flatnonzero(cells["from"] == "").tolist():
+        is_last[row] = removed.get(moments[row]) not in (None, cells["to"][row])
+    return is_last
+
+
+def rows_changed(changes: Changes, table: Table, rows: np.ndarray, roles: Roles) -> np.ndarray:
+    """Give the place in `table` of each change's issue, among some `rows`, or -1."""
+    keys = list(map(_spelt, changes.keys))
+    columns = [*describing_columns(table, "key"), *roles.all("id")]
+    lookups = [dict(zip(map(_spelt, table.select(rows).cells(i)), rows.tolist(), strict=True)) for i in columns]
+    # Jira has both a key and an id, and the changes may use either.
+    found = [np.array([lookup.get(key, -1) for key in keys], int) for lookup in lookups]
+    return max(found, key=lambda each: (each >= 0).sum(), default=np.full(len(keys), -1))
+
+
+def _spelt(key: str) -> str:
+    """A spreadsheet may have written the number 12 as 12.0."""
+    return bare_key(key).removesuffix(".0")
 
 
 def known_since(changes: Changes, releases: Sequence[Release], first_bug: float) -> float | None:

@@ -51,7 +51,7 @@ def closing_times(table: Table, roles: Roles, issues: Issues, kept: np.ndarray, 
     """NaN for a row that is open, and None if the export does not say. Only the `kept` rows need be valid."""
     opened, closed, states = issues
     last = np.nanmax(np.append(opened, closed))
-    if not roles.has("closed") or (np.isnan(closed[kept]).all() and (states[kept] == CLOSED).any()):
+    if np.isnan(closed[kept]).all() and (not roles.has("closed") or (states[kept] == CLOSED).any()):
         others = [i for i in range(len(table.headers)) if i not in roles.all("opened") and holds_dates(table, i)]
         # The last change comes last: it is often long after the fix.
         others.sort(key=lambda i: (i in roles.all("updated"), (table.apply(i, bool) != (states == CLOSED)).sum()))
@@ -95,7 +95,8 @@ def _check_order(table: Table, roles: Roles, opened: np.ndarray, closed: np.ndar
     """A closing date without a time of day, or in another zone, may precede the opening by some hours."""
     if (wrong := opened - closed > grace).any():
         position = int(wrong.argmax())
-        column = next(i for i in roles.all("closed") if table.cell(position, i))
+        # A closing time may come from the changes, and then has no cell.
+        column = next(i for i in [*roles.all("closed"), *roles.all("status")] if table.cell(position, i))
         remedy = "Correct it or delete the row"
         if (key := roles.first("id")) is not None:
             remedy = f"Correct it, or give {setting('where', f'{table.headers[key]}!={table.cell(position, key)}')}"

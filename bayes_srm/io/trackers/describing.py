@@ -11,7 +11,7 @@ from bayes_srm.io.roles import Roles
 
 # Patterns of `header_key`, the most telling first.
 _PATTERNS = {
-    "key": ["issuekey|key", "iid|number"],
+    "key": ["issuekey|key|idreadable", "iid|number"],
     "title": ["summary|title|subject|shortdesc(?:ription)?|headline", "zusammenfassung|titel|thema|resume|sujet|titre"],
     "link": ["htmlurl|weburl|link|permalink", "url|issueurl"],
     "priority": ["priority(?:name)?|prioritat|priorite|prioridad", "(?:bug)?severity|importance"],

@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_srm.cells.date_text import DAY
+from bayes_srm.cells.dates import moment_of
 from bayes_srm.cells.table import Table
-from bayes_srm.cells.words import bare_key, is_undecided, listed_values, plain, quoted, some_of
+from bayes_srm.cells.words import is_undecided, listed_values, plain, quoted, some_of
 from bayes_srm.domain.bugs import Bugs, Disposition, History
-from bayes_srm.domain.matching import Match
+from bayes_srm.domain.durations import DURATION
+from bayes_srm.domain.matching import Condition, Match
 from bayes_srm.domain.releases import version_columns
 from bayes_srm.domain.spelling import canonical
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.roles import Roles
-from bayes_srm.io.trackers.changes import Changes
+from bayes_srm.io.trackers.changes import Changes, rows_changed
 from bayes_srm.io.trackers.describing import describing_columns
 from bayes_srm.io.trackers.statuses import CLOSED, OPEN, UNKNOWN, state_named, states_as_told
-from bayes_srm.io.trackers.triage import Triage
+from bayes_srm.io.trackers.triage import Triage, type_named
 
 _DISMISSED_ON_CLOSING = (Disposition.DUPLICATE, Disposition.INVALID, Disposition.MOVED)
 
@@ -33,7 +35,7 @@ class State(NamedTuple):
 
 def with_history(bugs: Bugs, changes: Changes, told: Table, roles: Roles, options: ReadOptions) -> Bugs:
     """Times are in seconds since 1970. What is learnt is added to the table `told`."""
-    ids = _ids_of(changes, bugs, told, roles)
+    ids = _ids_of(changes, bugs, told, roles, options)
     by_bug = defaultdict(list)
     for place in np.flatnonzero(ids >= 0).tolist():
         by_bug[int(ids[place])].append(place)
@@ -53,45 +55,57 @@ def with_history(bugs: Bugs, changes: Changes, told: Table, roles: Roles, option
     return replace(bugs, history=history._replace(since=changes.since))
 
 
-def _spelt(key: str) -> str:
-    """A spreadsheet may have written the number 12 as 12.0."""
-    return bare_key(key).removesuffix(".0")
-
-
-def _ids_of(changes: Changes, bugs: Bugs, told: Table, roles: Roles) -> np.ndarray:
-    """The bug of each change, or -1."""
-    table = bugs.table
+def _ids_of(changes: Changes, bugs: Bugs, told: Table, roles: Roles, options: ReadOptions) -> np.ndarray:
+    """Give the bug of each change, or -1."""
     rows = np.flatnonzero(~np.isin(bugs.disposition, (Disposition.REPEATED, Disposition.UNREADABLE)))
-    keys = np.array([*map(_spelt, changes.keys)], object)
-    columns = [*describing_columns(table, "key"), *roles.all("id")]
-    lookups = [dict(zip(map(_spelt, table.select(rows).cells(i)), rows.tolist(), strict=True)) for i in columns]
-    # Jira has both a key and an id, and the changes may use either.
-    found = [np.array([lookup.get(key, -1) for key in keys], int) for lookup in lookups]
-    ids = max(found, key=lambda each: (each >= 0).sum(), default=np.full(keys.size, -1))
-    if keys.size and (ids < 0).all():
+    ids = rows_changed(changes, bugs.table, rows, roles)
+    if ids.size and (ids < 0).all():
         raise told.problem(
             f"no bug has a key of {changes.source}, such as {quoted(changes.keys[0])}. Check that the two belong "
             "together, or name the column of keys with `columns='id=HEADER'`"
         )
     if (ids < 0).any():
-        _tell_of_missing_bugs(changes, ids < 0, bugs, told, roles)
+        keys = list(dict.fromkeys(changes.keys[ids < 0]))
+        told.warnings.append(f"{len(keys):,} issues of {changes.source} are not in the export: {some_of(keys, 5)}.")
+        at_stake = _may_count(changes, ids < 0, bugs, roles, options)
+        if at_stake:
+            told.doubt("history without bugs", keys=some_of(at_stake))
     return ids
 
 
-def _tell_of_missing_bugs(changes: Changes, missing: np.ndarray, bugs: Bugs, told: Table, roles: Roles) -> None:
-    """An export is often filtered where the history is not. That matters only for an open issue of this release."""
-    last_values = {(changes.keys[i], changes.columns[i]): changes.after[i] for i in np.flatnonzero(missing)}
-    keys = list(dict.fromkeys(key for key, _ in last_values))
-    told.warnings.append(f"{len(keys):,} issues of {changes.source} are not in the export: {some_of(keys, 5)}.")
-    release = bugs.release
-    if release is None:
-        return
-    columns = release.columns(bugs.table)
-    targeted = [key for (key, i), cell in last_values.items() if i in columns and release.match_cell(cell) == Match.YES]
-    status = roles.first("status")
-    still_open = [key for key in targeted if state_named(last_values.get((key, status), "")) != CLOSED]
-    if still_open:
-        told.doubt("history without bugs", keys=some_of(still_open))
+def _may_count(changes: Changes, missing: np.ndarray, bugs: Bugs, roles: Roles, options: ReadOptions) -> list[str]:
+    """List the issues that only the changes know, but for those that are shown to be closed or not to count.
+
+    An export is often filtered where the history is not. In a look back, a value that held at any time since may count.
+    """
+    since = _looked_back_to(options)
+    values: dict[str, dict[int, list[str]]] = defaultdict(dict)
+    for place in np.flatnonzero(missing).tolist():
+        own, column = values[changes.keys[place]], int(changes.columns[place])
+        held = own.get(column, [changes.before[place]]) if changes.times[place] > since else []
+        own[column] = [*held, changes.after[place]]
+
+    def is_ruled_out(column: int, cell: str) -> bool:
+        if column == roles.first("status"):
+            return state_named(cell) == CLOSED or plain(cell) in map(plain, options.closed_status)
+        if column == roles.first("type") and type_named(cell) == "other work":
+            return bool(options.types) and Condition("", "=", tuple(options.types)).match_cell(cell) == Match.NO
+        conditions = [each for each in bugs.filters if each.relation == "=" and each.columns(bugs.table) == [column]]
+        return any(each.match_cell(cell) == Match.NO for each in conditions)
+
+    return [
+        key
+        for key, own in values.items()
+        if not any(all(is_ruled_out(column, cell) for cell in cells) for column, cells in own.items())
+    ]
+
+
+def _looked_back_to(options: ReadOptions) -> float:
+    """Give the start of the day of `end`, in seconds since 1970. A duration may mean any time."""
+    if options.end is None:
+        return np.inf
+    text = str(options.end).strip()
+    return -np.inf if DURATION.fullmatch(text.lower()) else moment_of(text, "`end`", options.date_order)
 
 
 @cache
@@ -230,7 +244,9 @@ def _with_closings(history: History, bugs: Bugs, states: list[State], roles: Rol
     assert then.closed is not None
     status = roles.first("status")
     has_history = np.array([status in state.cells for state in states], bool)
-    said = np.where(has_history, _states_named(then.table, bugs, roles, options), UNKNOWN)
+    # A status that is not known is not closed, whatever the closing time that the bug has today.
+    is_closed_by_name = _states_named(then.table, bugs, roles, options) == CLOSED
+    said = np.where(has_history, np.where(is_closed_by_name, CLOSED, OPEN), UNKNOWN)
     began = history.began
     was_closed = np.where(said == UNKNOWN, then.closed <= began, said == CLOSED)
     closed = np.where(said == OPEN, np.nan, then.closed)

@@ -6,30 +6,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayes_srm.cells.date_text import DAY, to_datetime
-from bayes_srm.cells.dates import holds_dates
-from bayes_srm.cells.numbers import filled_sample, holds_numbers
+from bayes_srm.cells.dates import read_dates
 from bayes_srm.cells.table import Table
-from bayes_srm.cells.words import some_of
+from bayes_srm.cells.words import plain, some_of
 from bayes_srm.domain.bugs import Bugs, Disposition, Period
 from bayes_srm.domain.matching import Match
-from bayes_srm.domain.releases import InRelease
 from bayes_srm.io.filters import Filters, apply_filters, meeting
 from bayes_srm.io.options import TRACKER_ROLES, ReadOptions
 from bayes_srm.io.roles import Roles
 from bayes_srm.io.tables.joining import check_joins
 from bayes_srm.io.tables.paging import REPEATS, check_whole, tell_of_fetches
 from bayes_srm.io.timeline import Timeline
-from bayes_srm.io.trackers.by_values import recognise_by_values
-from bayes_srm.io.trackers.changes import known_since, read_changes
+from bayes_srm.io.trackers.changes import Changes, known_since, read_changes, rows_changed
 from bayes_srm.io.trackers.closing import Issues, closing_times, read_times
 from bayes_srm.io.trackers.describing import descriptions, last_change_times
 from bayes_srm.io.trackers.earlier_states import with_history
 from bayes_srm.io.trackers.legend import classed_values, tell_unknown_resolutions
 from bayes_srm.io.trackers.release_list import read_releases, tell_of_early_dates
-from bayes_srm.io.trackers.releases import with_release
+from bayes_srm.io.trackers.releases import release_asked, with_release
 from bayes_srm.io.trackers.repeats import dismiss_repeats
-from bayes_srm.io.trackers.selection import check_selection, fate_columns
-from bayes_srm.io.trackers.statuses import CLOSED, OPEN, UNKNOWN, may_be_open, read_states, tell_statuses
+from bayes_srm.io.trackers.selection import check_selection, doubt_new_values, fate_columns
+from bayes_srm.io.trackers.statuses import CLOSED, OPEN, UNKNOWN, may_be_open, read_states, state_named, tell_statuses
 from bayes_srm.io.trackers.triage import Triage, doubt_unread_columns, warn_of_unsorted
 
 # These keys of `left_out` are public.
@@ -44,11 +41,7 @@ LEFT_OUT_AS = {
 
 
 def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
-    table.require_rows()
-    opening = roles.all("opened")[0]
-    dated = not holds_numbers(table, opening) or (not options.unit and holds_dates(table, opening, numbers_too=True))
-    roles.guessed["closed"] = [i for i in roles.guessed["closed"] if not _holds_flags_or_names(table, i)]
-    recognise_by_values(table, roles, options, dated)
+    dated = roles.has_dated_openings(options)
     opened, closed = read_times(table, roles, dated)
     # Even a row that is left out shows that the tracker was watched until then.
     last = np.nanmax(np.append(opened, closed))
@@ -57,18 +50,20 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     if not dated and (options.changes is not None or options.releases is not None):
         raise table.problem("`changes` and `releases` need bugs with dates, and these have numbers. Leave them out")
     changes = read_changes(table, roles, options) if dated else None
+    last_row = last
     if changes:
         last = changes.times.max(initial=last)
+        last_row = last if changes.is_own else last_row
+        closed = _with_closings_from(changes, table, roles, options, closed)
     releases = read_releases(table, options, to_datetime(last).date()) if dated else None
     tell_of_fetches(table)
     issues = Issues(opened, closed, read_states(table, roles, options, ~np.isnan(closed)))
-    by_date = np.where(np.isnan(closed), OPEN, CLOSED) if roles.has("closed") else UNKNOWN
+    by_date = np.where(np.isnan(closed), OPEN, CLOSED) if roles.has("closed") or not np.isnan(closed).all() else UNKNOWN
     fates = np.where(issues.states == UNKNOWN, by_date, issues.states)
     table.blank_means_no |= fate_columns(table, roles) - set(roles.all("status"))
     filters = apply_filters(table, options.where)
     if options.release:
-        listed = tuple(each.name for each in releases or ())
-        filters = with_release(filters, InRelease.parse(options.release, listed), table, fates == OPEN)
+        filters = with_release(filters, release_asked(options, table, releases), table, fates == OPEN)
     chosen = meeting(filters, table)
     triage = _triage(table, roles, options, issues, fates, filters)
     kept = _kept_rows(triage, chosen)
@@ -85,6 +80,7 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
     tell_unknown_resolutions(table.select(kept), roles, fates[kept])
     bugs = _table_of_bugs(triage, filters, opened, closing_times(table, roles, issues, kept, dated), dated)
     check_selection(table, roles, bugs, fates, dated)
+    doubt_new_values(options.known_values, bugs, table)
     tell_of_early_dates(releases or (), bugs, table)
     if changes:
         changes = changes._replace(since=known_since(changes, releases or (), opened.min()))
@@ -99,7 +95,46 @@ def read_tracker(table: Table, roles: Roles, options: ReadOptions) -> Timeline:
         bugs=bugs.on_clock(lambda times: (times - zero) / scale),
         values=classed_values(table, roles, fates, chosen, kept),
         releases=releases,
+        unvouched=(last - last_row) / scale,
+        zone_shifts=_zone_shifts(bugs, roles) if changes and options.end is not None else None,
     )
+
+
+def _with_closings_from(
+    changes: Changes, table: Table, roles: Roles, options: ReadOptions, closed: np.ndarray
+) -> np.ndarray:
+    """Give a closed issue without a closing time that of the change which closed it."""
+    status = roles.first("status")
+    states = read_states(table.silenced(), roles, options, ~np.isnan(closed))
+    is_undated = (states == CLOSED) & np.isnan(closed)
+    if status is None or not is_undated.any():
+        return closed
+    closed_names = {plain(cell) for cell in table.select(states == CLOSED).cells(status)}
+
+    def is_closed(name: str) -> bool:
+        return plain(name) in closed_names or state_named(name) == CLOSED
+
+    found = np.full(closed.size, np.nan)
+    rows = rows_changed(changes, table, np.arange(len(table)), roles)
+    for place in np.flatnonzero((changes.columns == status) & (rows >= 0)).tolist():
+        if not is_closed(changes.after[place]):
+            found[rows[place]] = np.nan
+        elif np.isnan(found[rows[place]]):
+            found[rows[place]] = changes.times[place]
+    is_found = is_undated & ~np.isnan(found)
+    if is_found.any():
+        table.notes.append(f"The closing times of {is_found.sum():,} issues are those of their changes of status.")
+    return np.where(is_found, found, closed)
+
+
+def _zone_shifts(bugs: Bugs, roles: Roles) -> np.ndarray:
+    is_readable = ~np.isnan(bugs.opened)
+    readable = bugs.table.select(is_readable)
+    columns = [roles.all("opened")[0], *roles.all("closed")]
+    shifts = np.zeros(bugs.size)
+    local = read_dates(readable, columns, readable.date_order, utc=False)[0]
+    shifts[is_readable] = (local - bugs.opened[is_readable]) / DAY
+    return shifts
 
 
 def _triage(
@@ -166,9 +201,3 @@ def _tell_of_borrowed_end(table: Table, times: np.ndarray, last: float, dated: b
             f"The observation ends at {until}, by rows that were filtered out; those kept end at {since}. "
             "Give `end` to say until when they were watched."
         )
-
-
-def _holds_flags_or_names(table: Table, column: int) -> bool:
-    """As gh's `closed`, which is true or false."""
-    sample = filled_sample(table, column)
-    return bool(sample) and not any(c.isdigit() for cell in sample if cell not in ("0", "1") for c in cell)

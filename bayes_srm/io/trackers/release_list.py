@@ -1,5 +1,6 @@
 """`releases`: the name of each release, the day on which it shipped, and its plans."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -13,45 +14,61 @@ from bayes_srm.domain.releases import TARGETED_AT, InRelease, Plan, Release, ver
 from bayes_srm.io.options import ReadOptions
 from bayes_srm.io.trackers.side_tables import find_columns, load_side_table, table_of_rows
 
+_ACTUAL = (
+    "(?:actual|real)(?:release|ship)?(?:date)?",
+    "(?:released|shipped|published|closed|completed)(?:on|at|date)|completion(?:date)?|completed",
+    "shipped|released",
+)
+_ONE_DATE = "date|(?:release|ship(?:ping)?|effective)date"  # a plan until the release ships, and then its day
 _RELEASE_HEADERS = {
     "name": ["name|(?:release|version|milestone)name", "title|version|fixversion|milestone|release|tag(?:name)?"],
-    "date": [
-        "date|(?:actual|real)(?:release|ship)?(?:date)?|(?:release|ship(?:ping)?)date",
-        "(?:released|shipped|published|closed)(?:on|at|date)",
-        "shipped|released",
-    ],
+    "date": [*_ACTUAL, _ONE_DATE],
     "planned": [
         "plan(?:ned)?(?:release|ship)?(?:date|for)?",
         "due(?:date|on)?|targetdate|deadline",
+        _ONE_DATE,
         "plan(?:ned)?(?:release|ship)?on",
     ],
     "planned_on": ["plannedon|plannedat|(?:plan(?:ned)?)?(?:asof|stoodon|seton|madeon)(?:date)?"],
+    "updated": ["updated(?:at|on)?"],
+    "state": ["(?:is)?(?:released|shipped|completed|closed)", "(?:release|version|milestone)?(?:state|status)"],
 }
-_STATE_HEADERS = {"state": ["released|isreleased|state|status"]}
-_DATED = ("date", "planned", "planned_on")
-_NOT_SHIPPED = ("false", "no", "0", "unreleased", "open", "active", "planned", "locked")
+_OWN_HEADERS = ("name", "date", "planned", "planned_on")
+_DATED = ("date", "planned", "planned_on", "updated")
+_FLAGS = {"", "true", "false", "yes", "no", "y", "n", "x", "1", "0"}
+_SHIPPED = re.compile(
+    "true|yes|y|x|1|released|shipped|published|delivered|deployed|live|ga|closed|done|completed?|finished|archived"
+)
 Days = list[date | None]
 
 
 def read_releases(bugs: Table, options: ReadOptions, last_day: date) -> tuple[Release, ...] | None:
     """Read the file `releases`, or else the list that came with the `bugs`, whose data end on `last_day`."""
     if options.releases is not None:
-        table = load_side_table(options.releases, "releases", _RELEASE_HEADERS | _STATE_HEADERS, options)
+        table = load_side_table(options.releases, "releases", _RELEASE_HEADERS, options)
     elif bugs.releases:
         rows = [row for row in bugs.releases if row[0].strip()]
-        table = table_of_rows(f"the releases of {bugs.source}", list(_RELEASE_HEADERS), rows)
+        table = table_of_rows(f"the releases of {bugs.source}", _OWN_HEADERS, rows)
     else:
         return None
-    columns = find_columns(table, _RELEASE_HEADERS, _DATED)
-    if "planned" not in columns:
-        columns = find_columns(table, _RELEASE_HEADERS, ("planned", "planned_on"))
+    columns = _columns(table)
     names = table.cells(columns["name"])
     table.refuse(np.array(names) == "", columns["name"], "names no release. Fill it in, or delete the row")
-    shipped, planned, planned_on = _read_days(table, columns)
+    shipped, planned, planned_on, updated = _read_days(table, columns)
 
-    # Jira has one date for a version, which is a plan until the version is marked as released.
-    states = set(find_columns(table, _STATE_HEADERS, ("state",)).values()) - set(columns.values())
-    is_plan = table.any_of(states, lambda cell: squashed(cell) in _NOT_SHIPPED)
+    is_plan = np.zeros(len(table), bool)
+    if "state" in columns:
+        says_shipped = table.apply(columns["state"], lambda cell: bool(_SHIPPED.fullmatch(squashed(cell))))
+        is_actual = "date" in columns and not re.fullmatch(_ONE_DATE, table.keys[columns["date"]])
+        is_plan = ~says_shipped & (table.apply(columns["state"], bool) | (not is_actual))
+        # GitLab and Redmine keep only a due date, which stands for the shipping unless it was closed before then.
+        for row in np.flatnonzero(says_shipped).tolist():
+            if not shipped[row]:
+                shipped[row] = min(filter(None, [planned[row], updated[row]]), default=None)
+                planned[row] = None
+        doubtful = [names[row] for row in np.flatnonzero(is_plan) if (shipped[row] or last_day) < last_day]
+        if doubtful:
+            bugs.notes.append(f"Read as planned, for their status does not say that they shipped: {some_of(doubtful)}.")
     is_ahead = np.array([bool(day and day > last_day) for day in shipped], bool) & ~is_plan
     if is_ahead.any():
         ahead = some_of(np.array(names)[is_ahead].tolist())
@@ -72,6 +89,17 @@ def read_releases(bugs: Table, options: ReadOptions, last_day: date) -> tuple[Re
         plans = (*known.plans, *listed.plans)
         releases[plain(name)] = Release(known.name, plans, listed.shipped or known.shipped)
     return tuple(_with_standing_plan(release, last_day) for release in releases.values())
+
+
+def _columns(table: Table) -> dict[str, int]:
+    """Find the columns. One headed Released holds dates in one file, and yes or no in the next."""
+    columns = find_columns(table, {"name": _RELEASE_HEADERS["name"]})
+    words = [set(map(plain, table.cells(column))) for column in range(len(table.headers))]
+    flags = [column for column, own in enumerate(words) if own <= _FLAGS and own - {"", "0"}]
+    columns |= find_columns(table, {name: _RELEASE_HEADERS[name] for name in _DATED}, _DATED, flags)
+    if "planned" not in columns and "date" not in columns:
+        raise table.problem(f"has no column 'date', only {table.listing()}. Head its columns {', '.join(_OWN_HEADERS)}")
+    return columns | find_columns(table, {"state": _RELEASE_HEADERS["state"]}, ("state",), columns.values())
 
 
 def _read_days(table: Table, columns: dict[str, int]) -> list[Days]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -13,11 +14,19 @@ from bayes_srm.domain.calendar import Calendar
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.domain.onset import find_onset
-from bayes_srm.domain.releases import InRelease
+from bayes_srm.domain.releases import InRelease, Release, column_of_releases, version_columns
 from bayes_srm.domain.spelling import canonical
 from bayes_srm.io.filters import Filters, meeting
+from bayes_srm.io.options import ReadOptions
 
 FEWEST_BUGS = 5  # of an earlier release
+
+
+def release_asked(options: ReadOptions, table: Table, releases: tuple[Release, ...] | None) -> InRelease:
+    assert options.release is not None
+    release = replace(InRelease.parse(options.release).among(releases), elsewhere=tuple(options.elsewhere))
+    column = None if release.header or version_columns(table) else column_of_releases(table, releases or ())
+    return release if column is None else replace(release, header=table.headers[column])
 
 
 def with_release(filters: Filters, release: InRelease, table: Table, is_open: np.ndarray) -> Filters:

@@ -1,14 +1,15 @@
 """Whether an export, or a filter on it, has picked bugs by their fate, and so hides what the gate must see."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
 from bayes_srm.cells.date_text import to_datetime
 from bayes_srm.cells.table import Table
-from bayes_srm.cells.words import quoted
-from bayes_srm.domain.bugs import Bugs
-from bayes_srm.domain.matching import Match, all_of
+from bayes_srm.cells.words import is_undecided, quoted, some_of
+from bayes_srm.domain.bugs import Bugs, Disposition
+from bayes_srm.domain.matching import Condition, Match, all_of
 from bayes_srm.io.roles import Roles
 from bayes_srm.io.trackers.statuses import CLOSED, OPEN, is_category
 
@@ -57,3 +58,16 @@ def _check_dates(table: Table, opened: np.ndarray, is_open: np.ndarray, last_kep
         table.doubt("cut off", last=f"{to_datetime(last_kept):%Y-%m-%d}" if dated else f"{last_kept:g}", count=later)
     if older := int(((opened <= last_kept) & is_open).sum()):
         table.doubt("older filtered out", count=older)
+
+
+def doubt_new_values(known_values: Iterable[str], bugs: Bugs, told: Table) -> None:
+    """A type or a priority that the settings do not know may be one that they would have counted."""
+    is_at_stake = (bugs.open_state != Match.NO) & np.isin(bugs.disposition, (Disposition.BUG, Disposition.OTHER_WORK))
+    rows = np.flatnonzero(is_at_stake & (bugs.selected != Match.NO))
+    for known in map(Condition.parse, known_values):
+        columns = told.named(known.header, "`known_values`")
+        cells = bugs.table.select(rows).joined_cells(columns)
+        new = {cell for cell in set(cells) if not is_undecided(cell) and known.match_cell(cell) != Match.YES}
+        if new:
+            keys = some_of(bugs.keys(rows[[cell in new for cell in cells]]), 5)
+            told.doubt("new value", values=some_of(sorted(new), 5), column=quoted(known.header), keys=keys)

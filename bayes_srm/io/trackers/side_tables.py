@@ -1,7 +1,7 @@
 """The tables that go with a tracker's export, `changes` and `releases`: opening them and finding their columns."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -31,12 +31,14 @@ def table_of_rows(source: str, headers: Sequence[str], rows: list[list[str]]) ->
     return Table(source, list(headers), grid, np.arange(1, len(grid)))
 
 
-def find_columns(table: Table, patterns: Patterns, optional: tuple[str, ...] = ()) -> dict[str, int]:
+def find_columns(
+    table: Table, patterns: Patterns, optional: tuple[str, ...] = (), taken: Collection[int] = ()
+) -> dict[str, int]:
     found: dict[str, int] = {}
     keys = table.keys
     for name, own in patterns.items():
         matches = (i for pattern in own for i, key in enumerate(keys) if re.fullmatch(pattern, key))
-        column = next((i for i in matches if i not in found.values()), None)
+        column = next((i for i in matches if i not in found.values() and i not in taken), None)
         if column is not None:
             found[name] = column
         elif name not in optional:

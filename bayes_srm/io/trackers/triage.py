@@ -95,7 +95,7 @@ class Triage:
         # Outside GitHub's own replies, such a column may link to a bug's fix.
         flags = self._columns("pullrequest", "pullrequesturl", "ispullrequest", "ispr", "mergedat")
         is_a_flag = table.is_reply or bool(self._columns("ispullrequest", "ispr", "htmlurl", "nodeid"))
-        flagged = table.any_of(flags, _is_set) & ~table.any_of(types, _says_bug)
+        flagged = table.any_of(flags, _is_set) & ~table.any_of(types, says_bug)
         self.dismiss(Disposition.PULL_REQUEST, flagged, flags, not is_a_flag)
 
     def dismiss_other_work(self, types: Sequence[str], filters: Filters) -> None:
@@ -211,14 +211,14 @@ def _sort_by_type(table: Table, roles: Roles, severities: list[int]) -> tuple[np
     types = roles.all("type")[:1]
     labels = roles.all("labels")
     # GitLab and Azure's Basic process call everything an issue.
-    bug = table.any_of(types, _says_bug)
+    bug = table.any_of(types, says_bug)
     is_impediment = bug.any() and any(table.keys[i] == "workitemtype" for i in types)  # in its Agile process
     typed = table.any_of(types, lambda cell: _is_set(cell) and (is_impediment or squashed(cell) != "issue"))
     if bug.any():
         other = typed & ~bug & ~table.any_of(types, _says_fault)
     else:  # the column may sort bugs into kinds, such as UI and Logic
         other = table.any_of(types, lambda cell: _is_other_work(squashed(cell)))
-    labelled_bug = table.any_of(labels, lambda cell: any(map(_says_bug, _labels(cell))))
+    labelled_bug = table.any_of(labels, lambda cell: any(map(says_bug, _labels(cell))))
     # Where bugs are not told apart by label, "test" or "docs" names the part that is at fault.
     wanted = _OTHER_WORK if labelled_bug.any() else _WISH
     other |= ~typed & ~labelled_bug & table.any_of(labels, _labelled(wanted.fullmatch))
@@ -237,12 +237,12 @@ def _tell_of_types(table: Table, roles: Roles, other: np.ndarray, chosen: np.nda
         return
     table.notes.append(f"Types that are not bugs: {some_of(table.select(other & typed).cells(column))}.")
     unclear = chosen & typed & ~other & ~table.apply(column, _says_fault)
-    if unclear.any() and not table.apply(column, _says_bug).any():
+    if unclear.any() and not table.apply(column, says_bug).any():
         names = some_of(table.select(unclear).cells(column))
         table.warnings.append(f"No type is called Bug, so {names} count as bugs. Choose with `types`.")
 
 
-def _says_bug(text: str) -> bool:
+def says_bug(text: str) -> bool:
     """Error is the Spanish for a bug, but in English only one kind of them, so it counts as a fault."""
     return bool(_BUG.search(plain(text).replace("_", " "))) or (
         squashed(text) in words_for("bug") and not _says_fault(text)
@@ -260,7 +260,7 @@ def warn_of_unsorted(table: Table, roles: Roles, unsorted: np.ndarray) -> None:
     remedy = "choose the bugs with `where`"
     for column in roles.all("type")[:1] + roles.all("labels"):
         names = (name.strip() for cell in dict.fromkeys(table.cells(column)) for name in _labels(cell))
-        if name := min(filter(_says_bug, names), key=len, default=None):
+        if name := min(filter(says_bug, names), key=len, default=None):
             remedy = f"to count only marked bugs, give {setting('where', f'{table.headers[column]}={name}')}"
             break
     table.warnings.append(
