@@ -16,9 +16,10 @@ for kind in STAND_INS:
     server = with_history(kind(simulated_issues(10_000, days=3000), page=100))
     with server.serving(), tempfile.TemporaryDirectory() as cache:
         counts = []
+        environment = server.environment | {server.token_variable: "a-token", "BAYES_SRM_CACHE": cache}
         for _ in range(2):
             server.requests.clear()
-            run(COMMAND, "inspect", server.address, "--release", f"{server.version}=2.0", BAYES_SRM_CACHE=cache)
+            run(COMMAND, "inspect", server.address, "--fetch-history", "all", **environment)
             counts.append(len(server.requests))
     print(
         f"{kind.__name__}, 10,000 issues with their history: {counts[0]:,} requests, and then {counts[1]}.", flush=True

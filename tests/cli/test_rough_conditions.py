@@ -97,3 +97,20 @@ def test_ctrl_c_stops_sampling_and_leaves_no_file(tmp_path):
     run.send_signal(signal.SIGINT)
     out, err = run.communicate()
     assert (run.returncode, out) == (130, "") and "Traceback" not in err and not list(tmp_path.iterdir())
+
+
+def test_a_damaged_cache_of_compiled_code_is_compiled_again(tmp_path):
+    script = tmp_path / "kernel.py"
+    script.write_text("from bayes_srm.utils.jit import kernel\n@kernel\ndef twice(x): return 2 * x\nprint(twice(4))")
+    folder = {"NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+    assert start(script, **folder).communicate() == ("8\n", "")
+    for ending in ("nbc", "nbi"):
+        (cached,) = tmp_path.rglob(f"*.{ending}")
+        cached.write_bytes(cached.read_bytes()[:40])
+        assert start(script, **folder).communicate() == ("8\n", "")
+
+
+def test_a_reader_that_stops_early_is_no_error():
+    process = start("-m", "bayes_srm", "models")
+    process.stdout.close()
+    assert process.stderr.read() == ""

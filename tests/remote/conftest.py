@@ -10,7 +10,7 @@ def isolated(monkeypatch, tmp_path):
     """No token, proxy or cache of the person who runs the tests."""
     for name in os.environ:
         if name.upper().startswith(
-            ("GITHUB_", "GH_", "GITLAB_", "GL_", "CI_", "JIRA_", "REDMINE_", "GITEA_", "FORGEJO_")
+            ("GITHUB_", "GH_", "GITLAB_", "GL_", "CI_", "JIRA_", "REDMINE_", "GITEA_", "FORGEJO_", "AZURE_", "SYSTEM_")
         ) or name.upper().endswith("_PROXY"):
             monkeypatch.delenv(name)
     monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))

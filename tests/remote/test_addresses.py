@@ -17,6 +17,22 @@ from bayes_srm.io.remote.addresses import tracker_at
         ("github+https://code.test:8443/acme/app", "https://code.test:8443/acme/app", "https://code.test:8443/api/v3"),
         ("https://gitlab.com/a/b/c/-/issues/?state=opened", "https://gitlab.com/a/b/c", "https://gitlab.com/api/v4"),
         ("https://code.test/groups/a/-/issues", "https://code.test/groups/a", "https://code.test/api/v4"),
+        ("https://gitlab.com/a/b/issues/12", "https://gitlab.com/a/b", "https://gitlab.com/api/v4"),
+        (
+            "https://dev.azure.com/a/My%20Shop/_boards/board/t/Team",
+            "https://dev.azure.com/a/My%20Shop",
+            "https://dev.azure.com/a/My%20Shop/_apis/wit",
+        ),
+        (
+            "https://a.visualstudio.com/DefaultCollection/b/_workitems",
+            "https://dev.azure.com/a/b",
+            "https://dev.azure.com/a/b/_apis/wit",
+        ),
+        (
+            "azure+https://code.test/tfs/Main/b",
+            "https://code.test/tfs/Main/b",
+            "https://code.test/tfs/Main/b/_apis/wit",
+        ),
         ("https://a.atlassian.net/browse/app-12", "https://a.atlassian.net/browse/APP", "https://a.atlassian.net"),
         (
             "https://a.atlassian.net/jira/software/c/projects/APP/boards/1",
@@ -69,6 +85,8 @@ def test_a_query_loses_its_order_but_not_its_text():
     [
         ("https://bugs.test/export.csv", r"Put github\+"),
         ("trac+https://bugs.test/a/b", r"Put github\+"),
+        ("https://github.com/orgs/acme/projects/3", "is a project board"),
+        ("https://dev.azure.com/acme", "names no project"),
         ("https://github.com/acme", "names no project"),
         ("jira+https://bugs.test/issues/?filter=-4", "names no project"),
         ("jira+ftp://bugs.test/browse/APP", "not valid"),
@@ -83,7 +101,10 @@ def test_an_address_that_cannot_be_used(address, remedy):
     assert "hunter2" not in str(error.value)
 
 
-@given(st.sampled_from(["github", "gitlab", "gitea", "jira", "redmine"]), st.text("ab/.:@?=&[]%\\ -#1", max_size=25))
+@given(
+    st.sampled_from(["github", "gitlab", "gitea", "jira", "redmine", "azure"]),
+    st.text("ab/.:@?=&[]%\\ -#1", max_size=25),
+)
 def test_any_address_is_understood_or_refused(kind, rest):
     try:
         assert tracker_at(f"{kind}+https://{rest}").api.startswith("https://")

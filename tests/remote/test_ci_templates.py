@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from stand_ins import GitHub, GitLab
+from stand_ins import AzureDevOps, GitHub, GitLab
 from support import ROOT
 
 from bayes_srm.utils.environment import cache_folder
@@ -70,7 +70,7 @@ def test_the_action_gates_its_own_repository(tmp_path):
         assert (code, outputs["verdict"]) == (1, "fail") and 0 < float(outputs["probability"]) <= 1
         assert date.fromisoformat(outputs["date"]) > date.today()
         assert "Release gate: not met" in (tmp_path / "summary").read_text()
-        assert "is not ready" in (tmp_path / "bayes-srm/report.html").read_text()
+        assert "chance of being ready" in (tmp_path / "bayes-srm/report.html").read_text()
         assert Path(outputs["report"]).exists() and list((tmp_path / "bayes-srm/cache/trackers").iterdir())
         code, outputs = run_action(server, tmp_path, arguments="--max-open 5 --search 14", **{"cache-issues": "false"})
         assert (code, outputs["verdict"]) == (0, "pass") and not (tmp_path / "bayes-srm/cache/trackers").exists()
@@ -83,31 +83,68 @@ def test_inputs_reach_the_shell_through_the_environment_only():
     assert not any("${{" in step.get("run", "") for step in ACTION["runs"]["steps"])
 
 
-def test_the_gitlab_job_gates_its_own_project(tmp_path):
-    as_if_installed(home := tmp_path / JOB["variables"]["BAYES_SRM_HOME"])
+def run_gitlab_job(server, folder, **variables):
+    as_if_installed(folder / ".bayes-srm")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    stamp = subprocess.run(
-        "{ echo the-package; python --version; } | sha256sum", shell=True, capture_output=True, env={"PATH": path}
-    )
-    (home / "environment/installed").write_bytes(stamp.stdout)
-    (tmp_path / "release.toml").write_text(SETTINGS.format(4))
+    fingerprint = "{ echo the-package $(date +%G-%V); python --version; } | sha256sum"
+    stamp = subprocess.run(fingerprint, shell=True, capture_output=True, env={"PATH": path})
+    (folder / ".bayes-srm/environment/installed").write_bytes(stamp.stdout)
+    given = {"CI_PROJECT_URL": f"{server.base}/acme/team/app", "BAYES_SRM_PACKAGE": "the-package", "PATH": path}
+    script = ["bash", "-eo", "pipefail", "-c", "\n".join(JOB["script"])]
+    environment = os.environ | server.environment | given | variables
+    return subprocess.run(script, cwd=folder, env=environment, capture_output=True, text=True)
+
+
+def test_the_gitlab_job_gates_its_own_project(tmp_path):
+    (tmp_path / "own.toml").write_text(SETTINGS.format(4))
     with GitLab().serving() as server:
-        given = {
-            "CI_PROJECT_URL": f"{server.base}/acme/team/app",
-            "GITLAB_TOKEN": "the-token",
-            "BAYES_SRM_PACKAGE": "the-package",
-        }
-        environment = os.environ | JOB["variables"] | server.environment | given | {"PATH": path}
-        done = subprocess.run(
-            ["bash", "-eo", "pipefail", "-c", "\n".join(JOB["script"])], cwd=tmp_path, env=environment
-        )
+        done = run_gitlab_job(server, tmp_path, GITLAB_TOKEN="the-token", BAYES_SRM_CONFIG="own.toml")
     assert done.returncode == 1 and server.requests[0].headers["PRIVATE-TOKEN"] == "the-token"
-    assert all("is not ready" in (tmp_path / name).read_text() for name in JOB["artifacts"]["paths"])
+    assert all("chance of being ready" in (tmp_path / name).read_text() for name in JOB["artifacts"]["paths"])
+
+
+def test_the_gitlab_job_needs_its_token_and_nothing_of_the_pipeline(tmp_path):
+    (tmp_path / "release.toml").write_text(SETTINGS.format(9))
+    with GitLab().serving() as server:
+        done = run_gitlab_job(server, tmp_path)
+    assert done.returncode == 2 and "GITLAB_TOKEN is not set" in done.stderr and not server.requests
+    assert JOB["before_script"] == [] and "variables" not in JOB
+
+
+def test_the_azure_steps_gate_their_own_project(tmp_path):
+    as_if_installed(tmp_path / "bayes-srm")
+    (tmp_path / "release.toml").write_text(SETTINGS.format(4))
+    step = yaml.safe_load((ROOT / "ci/azure-pipelines.yml").read_text())["steps"][-1]
+    with AzureDevOps().serving() as server:
+        agent = {"AGENT_TEMPDIRECTORY": str(tmp_path), "SYSTEM_COLLECTIONURI": f"{server.base}/acme/"}
+        given = {"SYSTEM_TEAMPROJECT": "Shop", "SYSTEM_ACCESSTOKEN": "the-token", "GATE_CONFIG": "release.toml"}
+        environment = os.environ | dict.fromkeys(step["env"], "") | agent | given
+        done = subprocess.run(
+            ["bash", "-c", step["bash"]], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+    assert done.returncode == 1 and all("Authorization" in request.headers for request in server.requests)
+    assert "chance of being ready" in Path(re.search(r"uploadsummary](.*)", done.stdout)[1]).read_text()
+
+
+def test_the_action_tells_its_python_where_its_library_is(tmp_path):
+    (tmp_path / "bin").mkdir()
+    python = tmp_path / "bin/python"
+    python.write_text('#!/bin/sh\necho "$LD_LIBRARY_PATH"\n')
+    python.chmod(0o755)
+    environment = os.environ | {"PYTHON": str(python), "LD_LIBRARY_PATH": "/opt/lib"}
+    printed = subprocess.check_output(["bash", ROOT / "ci/github_action.sh", "gate"], env=environment, text=True)
+    assert printed.strip() == f"{tmp_path}/lib:/opt/lib"
+    assert all("github_action.sh" in step["run"] for step in ACTION["runs"]["steps"] if "PYTHON" in step.get("env", ()))
 
 
 @pytest.mark.parametrize(
     ("file", "schema"),
-    [("action.yml", "github-actions"), ("ci/gitlab.yml", "gitlab-ci"), ("CITATION.cff", "citation-file-format")],
+    [
+        ("action.yml", "github-actions"),
+        ("ci/gitlab.yml", "gitlab-ci"),
+        ("ci/azure-pipelines.yml", "azure-pipelines"),
+        ("CITATION.cff", "citation-file-format"),
+    ],
 )
 def test_the_files_follow_their_vendors_schemas(file, schema):
     words = ["--builtin-schema", f"vendor.{schema}", "--default-filetype", "yaml", ROOT / file]
@@ -140,7 +177,7 @@ def test_actionlint_finds_nothing(tmp_path):
 
 def test_the_manuals_workflows_follow_them_too(tmp_path):
     blocks = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/ci.md").read_text(encoding="utf-8"), re.DOTALL)
-    for block, schema in zip(blocks, ("github-workflows", "gitlab-ci"), strict=True):
+    for block, schema in zip(blocks, ("github-workflows", "gitlab-ci", "azure-pipelines"), strict=True):
         (tmp_path / "workflow.yml").write_text(block)
         subprocess.run(
             [

@@ -15,6 +15,7 @@ from pytest import approx
 from stand_ins import (
     NOW,
     STAND_INS,
+    AzureDevOps,
     GitHub,
     GitLab,
     Issue,
@@ -24,6 +25,7 @@ from stand_ins import (
     is_later_page,
     simulated_issues,
 )
+from stand_ins.server import PLACES_IN_A_LIST
 
 import bayes_srm as srm
 from bayes_srm.io.remote import jira, listing
@@ -38,8 +40,10 @@ def assert_is(log, issues):
 
 
 @pytest.fixture(params=STAND_INS)
-def server(request):
+def server(request, monkeypatch):
     with request.param().serving() as serving:
+        if serving.needs_a_token_for_history:
+            serving.give_token(monkeypatch, "a-token")
         yield serving
 
 
@@ -68,7 +72,7 @@ def test_a_second_run_asks_only_for_changes(server):
     server.issues.append(Issue(151, server.issues[-1].closed, None))
     server.requests.clear()
     assert_is(srm.read(server.address), server.issues)
-    assert not any(map(is_later_page, server.requests))
+    assert sum(map(is_later_page, server.requests)) == isinstance(server, AzureDevOps)  # which goes on from its place
 
 
 def test_a_deleted_issue_is_noticed(server, monkeypatch):
@@ -113,13 +117,7 @@ def test_pages_that_repeat(server):
     def first_page_again(request):
         if is_later_page(request):
             status, body, _ = server.answer(
-                request._replace(
-                    query={
-                        k: v
-                        for k, v in request.query.items()
-                        if k not in ("after", "page", "startAt", "nextPageToken", "offset")
-                    }
-                )
+                request._replace(query={k: v for k, v in request.query.items() if k not in PLACES_IN_A_LIST})
             )
             return status, body, server.answer(request)[2]
         return None

@@ -5,7 +5,18 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import pytest
-from stand_ins import NOW, STAND_INS, GitHub, GitLab, JiraCloud, JiraDataCenter, Redmine, with_history
+from stand_ins import (
+    NOW,
+    STAND_INS,
+    AzureDevOps,
+    Gitea,
+    GitHub,
+    GitLab,
+    JiraCloud,
+    JiraDataCenter,
+    Redmine,
+    with_history,
+)
 
 import bayes_srm as srm
 from bayes_srm.domain.matching import Condition, Match
@@ -18,8 +29,10 @@ THEN = NOW - timedelta(days=60)
 
 
 @pytest.fixture(params=STAND_INS)
-def server(request):
+def server(request, monkeypatch):
     with with_history(request.param()).serving() as serving:
+        if serving.needs_a_token_for_history:
+            serving.give_token(monkeypatch, "a-token")
         yield serving
 
 
@@ -30,7 +43,9 @@ def open_keys(log, *conditions):
 
 
 def asks_for_history(request):
-    return "changelog" in str(request) or any(word in request.path for word in ("events", "timeline", "/issues/"))
+    return "changelog" in str(request) or any(
+        word in request.path for word in ("events", "timeline", "graphql", "/issues/")
+    )
 
 
 def test_the_tracker_as_it_stood(server):
@@ -40,7 +55,8 @@ def test_the_tracker_as_it_stood(server):
     assert open_keys(now) >= {10, 20} and open_keys(then) >= {10, 30} and 20 not in open_keys(then)
     assert open_keys(then, server.blocker) == {30} and open_keys(now, server.blocker) == {150}
     shipped, due = (NOW + timedelta(days=days) for days in (-45, 30))
-    assert now.releases == (("1.0", shipped.date(), None), ("2.0", None, due.date()))
+    assert [(each.name, each.shipped) for each in now.releases] == [("1.0", shipped.date()), ("2.0", None)]
+    assert now.releases[1].plans[-1].day == due.date()
 
 
 def test_no_history_is_fetched_that_the_question_does_not_need(server):
@@ -56,8 +72,9 @@ def test_looking_back_needs_only_the_issues_that_changed_since():
     assert sum(map(asks_for_history, server.requests)) == len(changed) < 15
 
 
-def test_a_trend_needs_only_the_history_of_its_weeks():
+def test_a_trend_needs_only_the_history_of_its_weeks(monkeypatch):
     with with_history(GitLab()).serving() as server:
+        server.give_token(monkeypatch, "a-token")
         histories = [srm.read(server.address, fetch_history=far).bugs.history for far in ("2w", "all")]
     assert 0 < histories[0].ids.size < histories[1].ids.size and histories[1].since is None
 
@@ -78,7 +95,8 @@ def test_a_second_run_fetches_only_the_history_of_what_changed(server):
     assert srm.read(server.address, **options).bugs.history.ids.size == first.bugs.history.ids.size + 1
 
 
-@pytest.mark.parametrize("refusal", [(403, {}, {}), (404, {}, {}), (500, b"", {}), (200, {"odd": 1}, {})])
+@pytest.mark.parametrize("server", [kind for kind in STAND_INS if kind is not AzureDevOps], indirect=True)
+@pytest.mark.parametrize("refusal", [(403, {}, {}), (404, {}, {}), (500, b"", {}), (200, ["odd"], {})])
 def test_without_its_history_the_issues_still_serve(server, refusal):
     server.interfere = lambda request: refusal if asks_for_history(request) else None
     log = srm.read(server.address, release=f"{server.version}=2.0")
@@ -104,13 +122,11 @@ def test_it_goes_on_where_it_was_stopped(interruption):
         server.interfere = lambda request: None
         server.requests.clear()
         assert srm.read(server.address, release="2.0").bugs.history
-    assert sum(map(asks_for_history, server.requests)) == len(server.issues) - 50
+    assert sum(map(asks_for_history, server.requests)) == sum(issue.is_bug for issue in server.issues) - 50
 
 
 def test_an_issue_that_is_deleted_meanwhile_costs_no_history():
-    with with_history(
-        GitLab(interfere=lambda x: (404, {}, {}) if "/issues/7/" in x.path else None)
-    ).serving() as server:
+    with with_history(Gitea(interfere=lambda x: (404, {}, {}) if "/issues/7/" in x.path else None)).serving() as server:
         assert srm.read(server.address, release="2.0").bugs.history
 
 
@@ -149,9 +165,10 @@ def test_the_changelog_in_a_jira_export(is_cut_short, tmp_path):
         assert open_keys(log, "priority=Blocker") == {30} and not log.doubts
 
 
-@pytest.mark.parametrize("kind", [GitHub, JiraCloud])
-def test_two_commands_from_an_address_to_the_outlook(kind, command, reduced):
+@pytest.mark.parametrize("kind", [GitHub, JiraCloud, AzureDevOps])
+def test_two_commands_from_an_address_to_the_outlook(kind, command, reduced, monkeypatch):
     with with_history(kind()).serving() as server:
+        server.give_token(monkeypatch, "a-token")
         assert command("init", server.address).code == 0
         result = command("assess", "--model", "constant", "--seed", 1, "--json").json
     assert f'release = "{server.version}=2.0"' in Path("release.toml").read_text()

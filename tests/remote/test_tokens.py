@@ -15,6 +15,10 @@ from bayes_srm.io.remote.credentials import Token
 SECRET = "a-token-for-the-tests"
 
 
+def has_the_token(received):
+    return any(form in str(received) for form in (SECRET, base64.b64encode(f":{SECRET}".encode()).decode()))
+
+
 @pytest.mark.parametrize("kind", STAND_INS)
 def test_it_goes_only_to_the_host_and_port_that_are_named(kind, monkeypatch):
     with kind().serving() as named, kind().serving() as other:
@@ -23,8 +27,8 @@ def test_it_goes_only_to_the_host_and_port_that_are_named(kind, monkeypatch):
         named.give_token(monkeypatch, SECRET)
         srm.read(other.address)
         srm.read(named.address)
-    assert SECRET not in other.everything_received
-    assert all(SECRET in str(request.headers) and SECRET not in str(request.query) for request in named.requests)
+    assert not has_the_token(other.everything_received)
+    assert all(has_the_token(request.headers) and SECRET not in str(request.query) for request in named.requests)
 
 
 @pytest.mark.parametrize(
@@ -39,6 +43,13 @@ def test_it_goes_only_to_the_host_and_port_that_are_named(kind, monkeypatch):
         ("http://gitlab.com/a/b", {"GITLAB_TOKEN": SECRET}, False),
         ("https://gitlab.com/a/b", {"GITLAB_TOKEN": SECRET, "GITLAB_HOST": "code.test"}, False),
         ("https://code.test/a/b", {"GITLAB_TOKEN": SECRET, "GITLAB_HOST": "code.test"}, True),
+        ("https://dev.azure.com/a/b", {"AZURE_DEVOPS_EXT_PAT": SECRET}, True),
+        (
+            "https://a.visualstudio.com/b",
+            {"SYSTEM_ACCESSTOKEN": SECRET, "SYSTEM_COLLECTIONURI": "https://a.visualstudio.com/"},
+            True,
+        ),
+        ("azure+https://code.test/tfs/a/b", {"AZURE_DEVOPS_TOKEN": SECRET}, False),
         ("https://a.atlassian.net/browse/A", {"JIRA_API_TOKEN": SECRET}, False),
         ("https://b.atlassian.net/browse/A", {"JIRA_API_TOKEN": SECRET, "JIRA_URL": "https://a.atlassian.net"}, False),
     ],

@@ -4,20 +4,21 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from urllib.parse import SplitResult, quote, unquote
 
 from bayes_srm.domain.releases import Release
 from bayes_srm.io.remote.client import Client, Refused
 from bayes_srm.io.remote.credentials import Origin, Token, origin_of
-from bayes_srm.io.remote.events import listed_release
+from bayes_srm.io.remote.events import listed_release, moment
 from bayes_srm.io.remote.tracker import Issue, Page, Row, Rows, Tracker, has_filter, name_of
 
 SERVICES = "dev.azure.com"
 API_VERSION = "5.0"  # which Server has had since 2019
 ITEMS_AT_ONCE = 200  # its own limit
 DEEPEST_ITERATION = 14  # likewise
+QUIET = timedelta(weeks=4)  # chosen by hand: what is open in an iteration after so long without a closing is left over
 # By the header of its own CSV export, the field of its API.
 HEADERS = {
     "Work Item Type": "System.WorkItemType",
@@ -163,12 +164,22 @@ class AzureDevOps(Tracker):
             return {}
 
     def releases(self, client: Client, rows: Rows) -> list[Release]:
-        """Take an iteration as shipped once it is over and nothing is open in it, for nothing else says so."""
-        today = datetime.now(UTC).date().isoformat()
-        in_hand = {row["Iteration Path"] + "\\" for row in map(json.loads, rows.values()) if not row["Is closed"]}
+        """Take an iteration as shipped once it is over and the work in it has stopped, for nothing else says so."""
+        now = datetime.now(UTC)
+        items = [json.loads(text) for text in rows.values()]
+        with_open_items = {item["Iteration Path"] for item in items if not item["Is closed"]}
+        closed_lately = {
+            item["Iteration Path"] for item in items if item["Is closed"] and now - moment(item["Closed Date"]) < QUIET
+        }
         found = []
         for each in self._iterations_by_id(client).values():
             finish = each.get("finishDate")
-            is_done = finish and finish[:10] < today and not any(x.startswith(each["path"] + "\\") for x in in_hand)
-            found.append(listed_release(each["path"], finish if is_done else None, finish))
+            is_over = finish and moment(finish).date() < now.date()
+            is_in_hand = _is_above(each["path"], with_open_items) and _is_above(each["path"], closed_lately)
+            found.append(listed_release(each["path"], finish if is_over and not is_in_hand else None, finish))
         return found
+
+
+def _is_above(iteration: str, paths: set[str]) -> bool:
+    """Say whether one of some paths is that of an iteration, or lies below it."""
+    return any(f"{path}\\".startswith(f"{iteration}\\") for path in paths)
