@@ -309,6 +309,12 @@ KINDS = {
         "Your posterior of {model} all but rules out the {count:,} failures that were seen.",
         "Check that it was fitted to this log, in the same unit of time.",
     ),
+    "posterior of another model": Kind(
+        "model-misfit",
+        FORECAST,
+        "Your posterior has {names}, which {model} does not use, so it may be of another curve or another noise.",
+        "Name the model that was sampled. If this is the one, name each of its parameters in `var_names`.",
+    ),
     "prior decides": Kind(
         "prior-decides",
         FORECAST,

@@ -17,6 +17,9 @@ from bayes_srm.report.screen import show_in_detail
 
 ROOT = Path(__file__).resolve().parents[1]
 PROCESSES = ROOT / "models"
+# ReliaSoft's example of the Crow-AMSAA model: a test that ends at its 22nd failure.
+RELIASOFT = [2.7, 10.3, 12.5, 30.6, 57.0, 61.3, 80.0, 109.5, 125.0, 128.6, 143.8, 167.9, 229.2, 296.7, 320.6, 328.2]
+RELIASOFT += [366.2, 396.7, 421.1, 438.2, 501.2, 620.0]
 
 
 def jira_export(bugs=300, still_open=5):

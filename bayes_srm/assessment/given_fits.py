@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_srm.assessment.fitted import as_fitted
 from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.systems import have_the_same_failures
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import heaviest_first, posterior_weights
 from bayes_srm.fitting.results import BayesFit, Fit
@@ -32,11 +33,11 @@ def given_fits(log: FailureLog, given: Fits) -> GivenFits:
     if len(noises) > 1:
         raise InputError(f"`fits` mixes {' and '.join(noises)} noise. Give fits that share one.")
     by_calendar = noises == ["drift"]
-    if not _is_of(fits[0].log, as_fitted(log, by_calendar)):
+    if not have_the_same_failures(fits[0].log, as_fitted(log, by_calendar)):
         log = replace(log, onset=0.0)
     clock = as_fitted(log, by_calendar)
     for fit in fits:
-        if not _is_of(fit.log, clock):
+        if not have_the_same_failures(fit.log, clock):
             raise InputError(
                 f"`fits`: {fit.name} was fitted to other data than {log.source} ({fit.log.failures:,} failures in "
                 f"{fit.log.end:g} {fit.log.unit}, against {clock.failures:,} in {clock.end:g}). Fit it to this log."
@@ -64,18 +65,9 @@ def _stated(written: list[float]) -> np.ndarray:
     return weights / weights.sum()
 
 
-def _is_of(fitted: FailureLog, log: FailureLog) -> bool:
-    """Whether two logs hold the same failures, though one of them may be grouped more coarsely."""
-    if fitted.systems or not np.isclose(fitted.end, log.end) or fitted.covariates.keys() != log.covariates.keys():
-        return False
-    coarser = min((each for each in (fitted, log) if each.counts is not None), key=lambda x: x.times.size, default=log)
-    edges = np.append(coarser.times, log.end)
-    return np.array_equal(fitted.failures_by(edges), log.failures_by(edges))
-
-
 def _of_one_system(fit: BayesFit, log: FailureLog) -> BayesFit:
     """A fit of several systems forecasts any one of them."""
-    system = next((each for each in fit.log.systems if _is_of(each, log.on_effort_clock())), None)
+    system = next((each for each in fit.log.systems if have_the_same_failures(each, log.on_effort_clock())), None)
     if system is None or not isinstance(fit.model, SystemsModel):
         return fit
     posterior = fit.posterior

@@ -65,7 +65,7 @@ FIT_FIELDS = (
     "standard_errors",
     "runaways",
 )
-BAYES_FIELDS = ("total_is_bounded", "refuted_priors", "is_own", "misses_the_count")
+BAYES_FIELDS = ("total_is_bounded", "refuted_priors", "is_own", "misses_the_count", "unused_variables")
 PRIOR_SHIFTS = ("narrower_prior", "wider_prior")
 Groups = dict[str, xr.Dataset]
 Record = dict[str, Any]

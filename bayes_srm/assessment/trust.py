@@ -65,8 +65,7 @@ def doubts(result: FittedModels) -> list[Doubt]:
     found += doubt_unmatched_values(criteria.scopes, log, may_quote=not result.question.anonymous)
     found += [doubt for limit in criteria.limits.values() for doubt in limit.doubts(log)]
     found += doubt_unknown_arrivals(result)
-    misfits = [fit.name for fit in result.fits if fit.misses_the_count]
-    found += [Doubt("posterior misses the count", {"model": name, "count": log.failures}) for name in misfits]
+    found += [doubt for fit in result.fits for doubt in fit.doubts]
     today = result.decision.today
     if today and today.is_within(TOO_CLOSE, criteria.probability):
         estimate = {"estimate": today.probability, "margin": TOO_CLOSE * today.standard_error}

@@ -161,7 +161,8 @@ def gate(
     old = _opened(since, outputs)
     if not job.arguments["criteria"].has_limits:
         raise InputError(
-            "A gate needs criteria: --max-open, --max-age, --max-failures with --mission, --max-intensity or --config."
+            "A gate needs criteria: --max-open, --max-age, --max-failures with --mission, --max-intensity, "
+            "--min-mtbf or --config."
         )
     explanation = _explanation(explain, job.arguments)
     with terminal.progress() as progress:

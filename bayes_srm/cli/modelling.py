@@ -21,7 +21,20 @@ def fit(
     form: Annotated[str, Option(help="For EM of phase-type:M: canonical or general.")] = "canonical",
     horizon: Annotated[str | None, Option(help="Predict the failures of so long, such as 30 or 6w.")] = None,
     bounds: Annotated[
-        str | None, Option(help="Of the MTBF by MLE or EM: fisher [default], bootstrap, or crow for power-law.")
+        str | None, Option(help="By MLE or EM: fisher, bootstrap, chi-squared for constant, or crow for power-law.")
+    ] = None,
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="Give the MTBF and the intensity at this time [default: the end].")
+    ] = None,
+    mission: Annotated[
+        str | None, Option(metavar="DURATION", help="Give the probability of no failure in so long, from then.")
+    ] = None,
+    target_mtbf: Annotated[
+        str | None, Option(metavar="DURATION", help="Give the further time of testing until this MTBF.")
+    ] = None,
+    test_fit: Annotated[bool, Option("--test-fit", help="Test whether the model fits the log.")] = False,
+    terminated: Annotated[
+        str | None, Option(help="What ended the test: time or failure [default: failure, if one came at the end].")
     ] = None,
     *,
     sampling: Annotated[Given, Groups("sampling")],
@@ -31,20 +44,22 @@ def fit(
 ) -> None:
     """Fit one growth model, and give its MTBF and the failures to come."""
     from bayes_srm.domain.durations import length_ahead
-    from bayes_srm.report import terminal
+    from bayes_srm.report import fits, terminal
     from bayes_srm.report.log_summary import summarise_log
     from bayes_srm.utils.randomness import chosen_seed
 
     log, seed = read_log(file, reading), chosen_seed(seed) if method == "bayes" else seed
     length = None if horizon is None else length_ahead(horizon, log.on_effort_clock(), "`horizon`")
     with terminal.progress():
-        from bayes_srm.report.fit_summary import summarise_fit, summarise_outlook
+        from bayes_srm.report.fit_summary import Asked, summarise_fit, summarise_outlook
 
-        result = srm.fit(log, model, method, noise=noise, starts=starts, form=form, seed=seed, **sampling)
-        outlook = summarise_outlook(result, length, bounds, seed or 0)
+        result = srm.fit(
+            log, model, method, noise=noise, starts=starts, form=form, terminated=terminated, seed=seed, **sampling
+        )
+        outlook = summarise_outlook(result, Asked(length, bounds, at, mission, target_mtbf, test_fit), seed or 0)
     summary: Given = {**summarise_log(log)} | summarise_fit(result) | outlook
     summary |= {"seed": seed, "warnings": [*result.warnings, *log.warnings]}
-    emit(summary, json, terminal.show_fit, method != "bayes" or result.converged)
+    emit(summary, json, fits.show_fit, method != "bayes" or result.converged)
 
 
 def compare(
@@ -57,7 +72,7 @@ def compare(
     json: Json = False,
 ) -> None:
     """Fit several models by Bayes and by maximum likelihood, side by side."""
-    from bayes_srm.report import terminal
+    from bayes_srm.report import fits, terminal
     from bayes_srm.report.log_summary import summarise_log
 
     log = read_log(file, reading)
@@ -68,10 +83,10 @@ def compare(
         progress("Cross-validating and bootstrapping")
         summary: Given = {**summarise_log(log)} | summarise_comparison(result)
     summary["warnings"] += result.warnings
-    summary["warnings"] += [caveat for each in result.bayes for caveat in each.model.caveats(log)]
+    summary["warnings"] += dict.fromkeys(caveat for each in result.bayes for caveat in each.model.caveats(each.log))
     refuted = dict.fromkeys(name for each in result.bayes for name in each.refuted_priors)
     summary["warnings"] += [str(Doubt("prior refuted", {"parameter": name})) for name in refuted]
-    emit(summary, json, terminal.show_comparison)
+    emit(summary, json, fits.show_comparison)
 
 
 def check(
@@ -132,7 +147,7 @@ def models(json: Json = False) -> None:
     listed = [
         {name: getattr(model, name) for name in ("name", "formula", "assumption", "finite")}
         | {"priors": {parameter.name: str(parameter.prior) for parameter in model.parameters}}
-        for model in (*MODELS.values(), model_named("phase-type:3"))
+        for model in (*MODELS.values(), model_named("piecewise-power-law"), model_named("phase-type:3"))
     ]
 
     def show(summary: Any) -> None:

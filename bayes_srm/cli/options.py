@@ -139,6 +139,7 @@ GROUPS: dict[str, dict[str, Any]] = {
         "max_failures": _option(int, "--max-failures", "Release with at most so many failures in the mission."),
         "mission": _option(str, "--mission", "The time after the release to which --max-failures applies.", "DURATION"),
         "max_intensity": _option(float, "--max-intensity", "Release with at most so many failures per unit of time."),
+        "min_mtbf": _option(str, "--min-mtbf", "Release with a current MTBF of at least this.", "DURATION"),
         "max_open": _option(int, "--max-open", "Release with at most so many bugs open."),
         "max_age": _option(str, "--max-age", "No bug may be open for longer than this, such as 14d.", "DURATION"),
         "probability": _option(float, "--probability", "How sure to be of all the criteria at once [default: 0.9]."),

@@ -22,10 +22,20 @@ def is_symbol(value: object) -> bool:
     return isinstance(value, pt.TensorVariable)
 
 
+def _holds_a_symbol(value: object) -> bool:
+    return isinstance(value, list | tuple) and any(is_symbol(each) or _holds_a_symbol(each) for each in value)
+
+
 def as_floats(value: Any, name: str) -> Tensor:
-    """A tensor stays one, and anything else becomes an array."""
+    """Turn a value into an array, or into a tensor if it is one or is a list that holds one."""
     if is_symbol(value):
         return value.astype("float64")
+    if _holds_a_symbol(value):
+        parts = [pt.as_tensor(as_floats(each, name)) for each in value]
+        known = {part.type.shape for part in parts if None not in part.type.shape}
+        if len(known) > 1 or len({part.ndim for part in parts}) > 1:
+            raise InputError(f"The rows of `{name}` differ in length. Give each as many numbers.")
+        return pt.stack(parts)
     try:
         return np.asarray(value, float)
     except (TypeError, ValueError) as error:

@@ -1,11 +1,12 @@
 """Failure times and counts of growth models, as PyMC distributions.
 
-Given their number n, the failure times of an NHPP, and those of the Jelinski-Moranda model, are independent draws from
-one density. So each time has its own term of the log density, and a share 1 / n of what belongs to none.
+The terms of the failure times are those of the package's own models: each failure has its own gap. Given their number,
+the times are independent draws from one density, which is how a predictive draw of a fixed size is made.
 """
 
-from collections.abc import Callable
-from typing import Any
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -17,14 +18,14 @@ from bayes_srm.distributions.base import PYMC_ARGUMENTS, Recipe, unpadded
 from bayes_srm.distributions.curves import GivenCurve, as_floats, checked_end, is_symbol
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
-from bayes_srm.inference.maths import Tensor, symbolic
-from bayes_srm.models.base import untied
+from bayes_srm.inference.maths import NUMERIC, Tensor, symbolic
+from bayes_srm.models.base import moved_times, untied
 from bayes_srm.models.catalogue import ModelLike, model_named
 from bayes_srm.models.given_values import shape_names
-from bayes_srm.models.nhpp.jelinski_moranda import log_detection_density, shared_log_likelihood
+from bayes_srm.models.nhpp.likelihood import Gaps, jelinski_moranda_terms, nhpp_terms, observe_count
 from bayes_srm.models.nhpp.mean_value import INVERSION_GRID
 
-ONE_SYSTEM = "takes one number for each parameter and for `end`. Add one variable for each system, as in rate[i]."
+HALVINGS = 50  # of a search for the time at which a curve reaches a height
 
 
 def _split(model: ModelLike, arguments: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -34,23 +35,41 @@ def _split(model: ModelLike, arguments: dict[str, Any]) -> tuple[dict[str, Any],
     return {name: value for name, value in arguments.items() if name not in options}, options
 
 
-def _with_checked_times(options: dict[str, Any], end: Tensor) -> dict[str, Any]:
+def _with_checked_times(
+    options: dict[str, Any], start: Tensor, end: Tensor, moves_zeros: bool = True
+) -> dict[str, Any]:
+    """Check the observed times. `start` and `end` are numbers, or one for each time."""
     observed = options.get("observed")
     if observed is None or is_symbol(observed):
         return options
     times = as_floats(observed, "observed")
-    if times.ndim != 1 or not (times >= 0).all() or not (is_symbol(end) or (times <= end * SLACK).all()):
-        raise InputError("`observed` must be a list of failure times between 0 and `end`. For counts, use NHPPCounts.")
-    if (times == 0).any():  # as in the package's own models
-        times = untied(np.sort(times), times.max() if is_symbol(end) else float(end), only_zeros=True)
+    earliest = 0 if is_symbol(start) else start
+    latest = np.inf if is_symbol(end) else end * SLACK
+    if (
+        times.ndim != 1
+        or np.shape(latest) not in ((), times.shape)
+        or not ((earliest <= times) & (times <= latest)).all()
+    ):
+        raise InputError(
+            "`observed` must be a list of failure times between 0 and `end`, and none before `start`. For counts, "
+            "use NHPPCounts."
+        )
+    if moves_zeros and (times == 0).any():  # as in the package's own models
+        order = np.argsort(times)
+        moved = np.empty(times.size)
+        moved[order] = untied(times[order], times.max() if is_symbol(end) else float(np.max(end)), only_zeros=True)
+        warnings.warn(moved_times(times, moved)[0], stacklevel=4)
+        times = moved
     return options | {"observed": times}
 
 
-def _terms(own: Tensor, shared: Tensor, times: Tensor, end: Tensor) -> Tensor:
-    """Without any failure there is still one term, which is the shared one."""
-    inside = pt.switch((times >= 0) & (times <= end * SLACK), own, -np.inf)
-    count = pt.maximum(times.shape[0], 1)
-    return pt.concatenate([inside, np.zeros(1)])[:count] + shared / count
+def _never_empty(values: Tensor, stand_in: Tensor | float) -> Tensor:
+    return pt.concatenate([values, pt.ones(1) * stand_in])[: pt.maximum(values.shape[0], 1)]
+
+
+def _as_given(terms: Tensor, order: Tensor, without_failures: Tensor) -> Tensor:
+    """Put the terms back in the order of the values. Without any failure there is still one term."""
+    return _never_empty(terms[pt.argsort(order)], without_failures)
 
 
 def _as_vector(times: Tensor) -> Tensor:
@@ -71,11 +90,12 @@ def _interpolated(wanted: Tensor, heights: Tensor, times: Tensor) -> Tensor:
 
 
 class NHPP:
-    """The failure times of a non-homogeneous Poisson process that is observed from 0 to `end`.
+    """The failure times of a non-homogeneous Poisson process, in one system or in several.
 
-    The terms of the log density sum to ``sum(log(intensity(t))) - mean_value(end)``. There may be no failure at all.
-    A draw without a size is a whole ascending log, whose length is random. With a size, or with `observed`, a draw is
-    so many independent failure times, unsorted.
+    Each failure's term of the log density is that of its own gap, so ``az.loo`` is valid. The terms sum to
+    ``sum(log(intensity(t))) - (mean_value(end) - mean_value(start))``. There may be no failure at all.
+    A draw of one system without a size is a whole ascending log, whose length is random. With a size, `observed` or
+    `system`, a draw is so many independent failure times, unsorted.
 
     Parameters
     ----------
@@ -83,11 +103,19 @@ class NHPP:
         Of the variable. `NHPP.dist` takes none.
     model : str, path or curve
         A name from ``bayes-srm models``, ``phase-type:M``, a process file, or the result of `curve`.
-    end : float
-        Of the observation.
+    end : float or array
+        Of the observation, as the system's age.
+    start : float or array
+        The age at which the observation began.
+    system : array of int, optional
+        For each failure, the number of its system, from 0. `end`, `start` and each parameter may then have a value for
+        each system.
+    count : str, optional
+        The name of a further variable: the number of failures of each system, which predictive checks draw afresh.
+        It adds nothing to the density. Give ``az.loo`` the name of the times as `var_name` then.
     **parameters
-        The curve's own, in the unit of `end`, and one scale: `total_faults`, or `expected_failures` by `end`. Each is
-        a scalar. `observed`, `dims` and `size` go to PyMC.
+        The curve's own, in the unit of `end`, and one scale: `total_faults`, or `expected_failures` from age 0 to the
+        latest `end`. `observed`, `dims` and `size` go to PyMC.
 
     Examples
     --------
@@ -98,37 +126,170 @@ class NHPP:
     -6.386
     """
 
-    def __new__(cls, name: str, model: ModelLike, *, end: Any, **parameters: Any) -> Tensor:  # type: ignore[misc]
-        return cls._recipe(model, end, parameters).named(name)
+    def __new__(  # type: ignore[misc]
+        cls,
+        name: str,
+        model: ModelLike,
+        *,
+        end: Any,
+        start: Any = 0,
+        system: Any = None,
+        count: str | None = None,
+        **parameters: Any,
+    ) -> Tensor:
+        systems = _Systems.of(model, start, end, system, parameters)
+        times = systems.recipe().named(name)
+        if count is not None:
+            observe_count(pm, count, systems.expected_failures(), systems.failures())
+        return times
 
     @classmethod
-    def dist(cls, model: ModelLike, *, end: Any, **parameters: Any) -> Tensor:
-        return cls._recipe(model, end, parameters).unnamed()
+    def dist(cls, model: ModelLike, *, end: Any, start: Any = 0, system: Any = None, **parameters: Any) -> Tensor:
+        return _Systems.of(model, start, end, system, parameters).recipe().unnamed()
 
-    @staticmethod
-    def _recipe(model: ModelLike, end: Any, arguments: dict[str, Any]) -> Recipe:
+
+class _Systems(NamedTuple):
+    """The arguments of an `NHPP`, checked. Each is a number, or has a value for each system."""
+
+    curve: GivenCurve
+    start: Tensor
+    end: Tensor
+    system: np.ndarray | None  # of each failure
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, model: ModelLike, start: Any, end: Any, system: Any, arguments: dict[str, Any]) -> "_Systems":
         parameters, options = _split(model, arguments)
-        given = GivenCurve.of(model, parameters, checked_end(end))
-        if not given.is_single:
-            raise InputError(f"NHPP {ONE_SYSTEM}")
-        xp = symbolic()
+        start, end = as_floats(start, "start"), checked_end(end)
+        curve = GivenCurve.of(model, parameters, end.max())
+        inputs = [start, end, *curve.inputs]
+        if any(each.ndim > (system is not None) for each in inputs):
+            raise InputError(
+                "NHPP takes one number for each argument, or with `system` a vector with one for each system."
+            )
+        lengths = {len(each) for each in inputs if each.ndim and not is_symbol(each)}
+        if len(lengths) > 1:
+            raise InputError("`start`, `end` and the parameters differ in length. Give each a value for every system.")
+        if not (is_symbol(start) or is_symbol(end) or ((start >= 0) & (start < end)).all()):
+            raise InputError("`start` must be zero or later, and before `end`.")
+        index = None if system is None else _checked_index(system, min(lengths, default=None), options.get("observed"))
+        return cls(curve, start, end, index, options)
 
+    def expected_failures(self) -> Tensor:
+        """Give each system's, within its observation."""
+        every = self.end + 0 * self.start + sum(0 * each for each in self.curve.inputs)
+        if self.system is not None and not every.ndim:
+            every = every + np.zeros(self.system.max() + 1)
+        expected = _mean(self.curve, every) - _mean(self.curve, self.start + 0 * every)
+        return expected.reshape(every.shape) if every.ndim else expected.sum()
+
+    def failures(self) -> np.ndarray:
+        observed = self.options.get("observed")
+        if observed is None or is_symbol(observed):
+            raise InputError("`count` needs the failure times as `observed`, in a list or an array.")
+        if self.system is None:
+            return np.array(len(observed))
+        return np.bincount(self.system, minlength=int(self.expected_failures().shape[0].eval(mode="FAST_COMPILE")))
+
+    def recipe(self) -> Recipe:
+        return self._of_one() if self.system is None else self._of_several(self.system)
+
+    def _of_one(self) -> Recipe:
         def logp(value: Tensor, *inputs: Tensor) -> Tensor:
-            curve = given.with_inputs(*unpadded(*inputs))
-            times = _as_vector(value)
-            expected = curve.scaled(xp).expected_failures
-            return curve.checked(_terms(curve.log_intensity(xp, times), -expected, times, curve.end))
+            start, *others = unpadded(*inputs)
+            curve = self.curve.with_inputs(*others)
+            order = pt.argsort(_as_vector(value))
+            times = _never_empty(_as_vector(value)[order], curve.end)
+            places = pt.arange(times.shape[0])
+            gaps = Gaps(pt.eq(places, 0), pt.eq(places, places[-1]))
+            terms = _terms(curve, gaps, times, start, curve.end)
+            return curve.checked(_as_given(terms, order, (_mean(curve, start) - _mean(curve, curve.end)).sum()))
 
         def dist(*inputs: Tensor) -> Tensor:
-            curve = given.with_inputs(*unpadded(*inputs[:-1]))
+            start, *others = unpadded(*inputs[:-1])
+            curve = self.curve.with_inputs(*others)
             grid = INVERSION_GRID * curve.end
-            rises = xp.exp(curve.log_rise(xp, None, grid[1:]))
-            expected = rises[-1]  # PyTensor 2 takes the last of a joined vector for the constant at its start
+            rises = _mean(curve, grid[1:])
+            before = _mean(curve, start).sum()
+            expected = rises[-1] - before  # PyTensor 2 takes the last of a joined vector for the constant at its start
             shares = _uniforms(inputs[-1], lambda: pm.Poisson.dist(expected))
-            return _interpolated(shares * expected, pt.concatenate([np.zeros(1), rises]), grid)
+            return _interpolated(before + shares * expected, pt.concatenate([np.zeros(1), rises]), grid)
 
-        options = _with_checked_times(options, given.end)
-        return Recipe(pm.CustomDist, tuple(given.inputs), {"dist": dist, "logp": logp, "class_name": "NHPP", **options})
+        options = _with_checked_times(self.options, self.start, self.end)
+        functions = {"dist": dist, "logp": logp, "class_name": "NHPP"}
+        return Recipe(pm.CustomDist, (self.start, *self.curve.inputs), functions | options)
+
+    def _of_several(self, index: np.ndarray) -> Recipe:
+        """Give PyMC a value of each argument for each failure. A system that never failed shares its term among all."""
+        expected = self.expected_failures()
+        without_failures = pt.set_subtensor(expected[np.unique(index)], 0).sum()
+        of_systems = [without_failures, self.start, self.end, *self.curve.inputs]
+        of_failures = [each[index] if each.ndim else each for each in of_systems]
+        gaps = Gaps.of(np.sort(index))
+
+        def as_they_were(inputs: Sequence[Tensor]) -> list[Tensor]:
+            return [given if own.ndim else given.sum() for given, own in zip(inputs, of_systems, strict=True)]
+
+        def logp(value: Tensor, *inputs: Tensor) -> Tensor:
+            latest = as_they_were(inputs)[3]
+            order = pt.argsort(_as_vector(value) / (2 * latest) + index)
+            quiet, start, end, *others = (each[order] if each.ndim else each for each in as_they_were(inputs))
+            curve = self.curve.with_inputs(*others)
+            terms = _terms(curve, gaps, value[order], start, end) - quiet / index.size
+            return curve.checked(terms[pt.argsort(order)])
+
+        def random(*inputs: np.ndarray, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
+            _, start, end, *others = as_they_were(list(map(np.asarray, inputs)))
+            return _random_times(self.curve.with_inputs(*others), start, end, rng.random(size or index.shape))
+
+        options = _with_checked_times(self.options, of_failures[1], of_failures[2])
+        sized = {} if options.keys() & {"observed", "size", "shape", "dims"} else {"size": index.shape}
+        functions = {"random": random, "logp": logp, "class_name": "NHPP"}
+        return Recipe(pm.CustomDist, tuple(of_failures), functions | sized | options)
+
+
+def _checked_index(system: Any, systems: int | None, observed: Any) -> np.ndarray:
+    index = np.empty(0) if is_symbol(system) else np.asarray(system)
+    is_sound = (
+        index.ndim == 1
+        and index.size
+        and index.dtype.kind in "iu"
+        and 0 <= index.min() <= index.max() < (systems or np.inf)
+    )
+    if not is_sound or not (observed is None or is_symbol(observed) or len(observed) == index.size):
+        raise InputError(
+            "`system` must be an array with the number of each failure's system, from 0. Where no system has failed, "
+            "use NHPPCounts."
+        )
+    return index
+
+
+def _mean(curve: GivenCurve, times: Tensor) -> Tensor:
+    at = pt.atleast_1d(pt.as_tensor(times))
+    return pt.exp(curve.log_rise(symbolic(), None, pt.switch(at > 0, at, curve.end))) * (at > 0)
+
+
+def _terms(curve: GivenCurve, gaps: Gaps, times: Tensor, start: Tensor, end: Tensor) -> Tensor:
+    xp = symbolic()
+    terms = nhpp_terms(xp, gaps, curve.log_intensity(xp, times), *(_mean(curve, at) for at in (times, start, end)))
+    return pt.switch((times >= start) & (times <= end * SLACK), terms, -np.inf)
+
+
+def _random_times(curve: GivenCurve, start: np.ndarray, end: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Find, by bisection, when the curve has made these shares of its rise from `start` to `end`."""
+
+    def mean(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.exp(curve.log_rise(NUMERIC, None, times)) * (times > 0)
+
+    low, high = (each + 0 * shares for each in (start, end))
+    wanted = mean(low) + shares * (mean(high) - mean(low))
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        is_early = mean(middle) < wanted
+        low = np.where(is_early, middle, low)
+        high = np.where(is_early, high, middle)
+    return high
 
 
 class NHPPCounts:
@@ -246,16 +407,18 @@ class JelinskiMoranda:
     def _recipe(total_faults: Any, rate: Any, end: Any, options: dict[str, Any]) -> Recipe:
         inputs = as_floats(total_faults, "total_faults"), as_floats(rate, "rate"), checked_end(end)
         if any(each.ndim for each in inputs):
-            raise InputError(f"JelinskiMoranda {ONE_SYSTEM}")
+            raise InputError("JelinskiMoranda takes one number for each argument. Add one variable for each system.")
 
         def logp(value: Tensor, *given: Tensor) -> Tensor:
             total, rate, end = unpadded(*given)
             times = _as_vector(value)
             remaining = total - times.shape[0]
-            ranks = pt.arange(times.shape[0]) + 1
-            shared = shared_log_likelihood(symbolic(), pt.switch(remaining < 0, 0, remaining), ranks, rate * end)
-            shared = pt.switch(remaining < 0, -np.inf, shared)
-            terms = _terms(log_detection_density(symbolic(), times, rate), shared, times, end)
+            order = pt.argsort(times)
+            ranks = pt.arange(pt.maximum(times.shape[0], 1)) + 1
+            ascending = _never_empty(times[order], 0.0)
+            terms = jelinski_moranda_terms(symbolic(), ascending, ranks, pt.maximum(remaining, 0), rate, end)
+            terms = pt.switch((remaining < 0) | (ascending < 0) | (ascending > end * SLACK), -np.inf, terms)
+            terms = _as_given(terms, order, -total * rate * end)
             return check_parameters(terms, rate > 0, total >= 0, msg="rate > 0, total_faults >= 0")
 
         def dist(total: Tensor, rate: Tensor, end: Tensor, size: Tensor) -> Tensor:
@@ -264,5 +427,5 @@ class JelinskiMoranda:
             shares = _uniforms(size, lambda: pm.Binomial.dist(pt.round(total).astype("int64"), reach))
             return -pt.log1p(-reach * shares) / rate
 
-        options = _with_checked_times(options, inputs[2])
+        options = _with_checked_times(options, 0.0, inputs[2], moves_zeros=False)
         return Recipe(pm.CustomDist, inputs, {"dist": dist, "logp": logp, "class_name": "JelinskiMoranda", **options})

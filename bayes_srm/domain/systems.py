@@ -60,3 +60,13 @@ def mean_cumulative(log: FailureLog) -> np.ndarray:
         return np.cumsum(1 / at_risk)
     totals = np.sum([system.evenly(system.failures_by, log.times) for system in log.systems], axis=0)
     return np.cumsum(np.diff(totals, prepend=0) / at_risk)
+
+
+def have_the_same_failures(one: FailureLog, other: FailureLog) -> bool:
+    """Say whether two logs hold the same failures, though one of them may be grouped more coarsely."""
+    is_alike = len(one.systems) == len(other.systems) and one.covariates.keys() == other.covariates.keys()
+    if not (is_alike and np.isclose(one.end, other.end)):
+        return False
+    coarser = min((each for each in (one, other) if each.counts is not None), key=lambda x: x.times.size, default=other)
+    edges = np.append(coarser.times, other.end)
+    return np.array_equal(one.failures_by(edges), other.failures_by(edges))

@@ -48,7 +48,7 @@ def fit_by_bayes(
         return [*heights, *(variables[p.name] for p in observation_model_named(model.noise_name).parameters)]
 
     on_curve = isinstance(model, NhppModel) and has_free_phases(model.mean_value)
-    starts = THOROUGH_STARTS if model.token else 1 if has_one_mode else MODE_STARTS
+    starts = THOROUGH_STARTS if model.has_many_peaks else 1 if has_one_mode else MODE_STARTS
     posterior = sample(problem, rng, sampling, curve if on_curve else None, starts)
     best = float(np.max(posterior.log_likelihood))
     bounded = model.finite and data_bound_the_total(problem.density, _some_points(posterior), best, log)

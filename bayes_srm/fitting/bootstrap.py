@@ -6,7 +6,7 @@ distribution, which unlike the plug-in one allows for the error of the estimate.
 Harris, I. R. (1989). Predictive fit for natural exponential families. Biometrika 76(4), 675-684.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
@@ -53,19 +53,26 @@ def climbing_again(model: GrowthModel, start: np.ndarray | None) -> Refit:
     return refit
 
 
-def bootstrap(estimate: Estimate, log: FailureLog, refit: Refit) -> list[Sample]:
-    """Like the estimate itself, this is the same every time. A log without failures has no MLE, and is drawn again."""
+def refits(estimate: Estimate, log: FailureLog, refit: Refit) -> Iterator[tuple[FailureLog, Estimate]]:
+    """Yield simulated logs with their estimates, the same ones every time. A log without failures has no MLE."""
     rng = generator(0, "bootstrap")
-    found: list[Estimate] = []
-    if type(estimate.model) is NhppModel and log.times.size > MOST_RESAMPLED_ROWS:
-        log = log.grouped(MOST_RESAMPLED_ROWS)
+    found = 0
     for _ in range(20 * RESAMPLES):
         simulated = estimate.model.resampled(estimate.values, log, rng)
         if simulated.failures:
-            found.append(refit(simulated, rng))
-        if len(found) == RESAMPLES:
-            return [_stacked(model, list(group), log) for model, group in groupby(found, lambda each: each.model)]
+            yield simulated, refit(simulated, rng)
+            found += 1
+        if found == RESAMPLES:
+            return
     raise InferenceError(f"Logs simulated from this fit of {estimate.model.name} have no failures. Fit it by Bayes.")
+
+
+def bootstrap(estimate: Estimate, log: FailureLog, refit: Refit) -> list[Sample]:
+    """Give the estimates of the simulated logs as draws."""
+    if type(estimate.model) is NhppModel and log.times.size > MOST_RESAMPLED_ROWS:
+        log = log.grouped(MOST_RESAMPLED_ROWS)
+    found = [fitted for _, fitted in refits(estimate, log, refit)]
+    return [_stacked(model, list(group), log) for model, group in groupby(found, lambda each: each.model)]
 
 
 def _stacked(model: GrowthModel, estimates: list[Estimate], log: FailureLog) -> Sample:

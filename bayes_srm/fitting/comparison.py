@@ -1,25 +1,28 @@
 """Each model by Bayes and by maximum likelihood, side by side."""
 
 import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from bayes_srm.domain.durations import length_ahead
-from bayes_srm.domain.systems import Logs, as_one_log
-from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_growth
+from bayes_srm.domain.systems import Logs, as_one_log, have_the_same_failures
+from bayes_srm.errors import InputError
+from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_growth, heaviest_first, posterior_weights
+from bayes_srm.fitting.bayes import fit_by_bayes
 from bayes_srm.fitting.fit import PriorsLike
 from bayes_srm.fitting.loo import Loo, loo
 from bayes_srm.fitting.mle import fit_by_mle
-from bayes_srm.fitting.results import BayesFit, Fit, require_failures
+from bayes_srm.fitting.results import BayesFit, Bounded, Fit, require_failures
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
-from bayes_srm.models.catalogue import averaged_models
+from bayes_srm.models.catalogue import ModelLike, averaged_models, model_named
 from bayes_srm.models.parameters import Priors
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.intervals import Interval, interval
-from bayes_srm.utils.randomness import chosen_seed
+from bayes_srm.utils.randomness import chosen_seed, generator
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,11 +36,18 @@ class Predictions(NamedTuple):
     plug_in: Interval  # the MLE taken as the truth
 
 
+class Mtbfs(NamedTuple):
+    """One model's current MTBF, by two methods."""
+
+    bayes: Bounded
+    mle: Bounded
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
     bayes: tuple[BayesFit, ...]  # the heaviest first
     mle: tuple[Fit, ...]
-    weights: np.ndarray  # from marginal likelihoods, with equal prior weights
+    weights: np.ndarray  # from marginal likelihoods, with equal prior weights; NaN for a user's own posterior
     seed: int
     horizon: float
 
@@ -55,6 +65,17 @@ class Comparison(Shown):
             pairs = zip(self.bayes, self.mle, strict=True)
             return tuple(Predictions(predicted(bayes), predicted(mle), predicted(mle, True)) for bayes, mle in pairs)
 
+    @cached_property
+    def mtbf(self) -> tuple[Mtbfs, ...]:
+        """Each model's current MTBF."""
+
+        def current(fit: Fit) -> Bounded:
+            return Bounded(*fit.mtbf().loc["current"])
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            return tuple(Mtbfs(current(bayes), current(mle)) for bayes, mle in zip(self.bayes, self.mle, strict=True))
+
     @property
     def warnings(self) -> list[str]:
         pairs = zip(self.bayes, self.loo, strict=True)
@@ -62,7 +83,10 @@ class Comparison(Shown):
         message = f"LOO is unreliable where a point has a high Pareto k. Such points: {', '.join(unreliable)}."
         flawed = [fit for fit in self.bayes if fit.posterior.diagnostics.flaw]
         flaws = [f"Do not rely on {fit.name}: {fit.posterior.diagnostics.flaw}." for fit in flawed]
-        return flaws + [message] * bool(unreliable)
+        own = [fit for fit in self.bayes if fit.is_own]
+        doubts = [str(doubt) for fit in own for doubt in fit.doubts]
+        no_weight = "A posterior of your own has no marginal likelihood, and so no weight. Compare it by LOO."
+        return flaws + doubts + [no_weight] * bool(own) + [message] * bool(unreliable)
 
     def summary(self) -> "pd.DataFrame":
         import pandas as pd
@@ -77,14 +101,16 @@ class Comparison(Shown):
                 "mle_total": mle.parameters.get("total_faults"),
                 "mle_converged": mle.converged,
                 **{name: getattr(mle, name) for name in ("log_likelihood", "aic", "bic", "mse")},
+                "bayes_mtbf": mtbf.bayes.estimate,
+                "mle_mtbf": mtbf.mle.estimate,
                 **{
                     f"{method}_{end}": value
                     for method, limits in predicted._asdict().items()
                     for end, value in limits._asdict().items()
                 },
             }
-            for bayes, mle, weight, found, predicted in zip(
-                self.bayes, self.mle, self.weights, self.loo, self.predictions, strict=True
+            for bayes, mle, weight, found, predicted, mtbf in zip(
+                self.bayes, self.mle, self.weights, self.loo, self.predictions, self.mtbf, strict=True
             )
         }
         return pd.DataFrame.from_dict(rows, orient="index")
@@ -97,8 +123,9 @@ class Comparison(Shown):
 
 def compare(
     log: Logs,
-    models: Models = None,
+    models: Models | Sequence[ModelLike | Fit] = None,
     *,
+    fits: Sequence[Fit] = (),
     horizon: float | str | None = None,
     noise: str = "poisson",
     priors: PriorsLike = None,
@@ -115,7 +142,9 @@ def compare(
     log : FailureLog, or a list of them
         As in `fit`.
     models : sequence, optional
-        Names, process files or curves; by default nine common ones.
+        Names, process files or curves; by default nine common ones, unless there are `fits`.
+    fits : sequence of Fit
+        Fits of this log to set beside them, from `fit` or `from_posterior`. They may also be listed in `models`.
     horizon : duration, optional
         How far each model predicts, on the clock of the fits; by default a fifth of the observed period.
     noise : {"poisson", "overdispersed", "drift"}
@@ -135,7 +164,7 @@ def compare(
     Returns
     -------
     Comparison
-        With `bayes`, `mle`, `weights`, `loo`, `predictions` and `summary()`, the heaviest model first.
+        With `bayes`, `mle`, `weights`, `loo`, `predictions`, `mtbf` and `summary()`, the heaviest model first.
 
     Examples
     --------
@@ -146,8 +175,41 @@ def compare(
     require_failures(log)
     clock = log.on_effort_clock()
     length = clock.end / 5 if horizon is None else length_ahead(horizon, clock, "`horizon`")
-    seed, names = chosen_seed(seed), models or list(averaged_models("poisson", log))
-    options = GrowthOptions(names, noise, Priors.of(priors), Sampling(draws, chains, backend))
-    fits, weights = fit_growth(log, options, seed, progress)
-    by_mle = tuple(fit_by_mle(fit.model, fit.log, backend=backend) for fit in fits)
-    return Comparison(fits, by_mle, weights, seed, length)
+    seed = chosen_seed(seed)
+    sampling = Sampling(draws, chains, backend)
+    listed = [*_as_list(models), *_as_list(fits)] or list(averaged_models("poisson", log))
+    names = [each for each in listed if not isinstance(each, Fit)]
+    given = [each for each in listed if isinstance(each, Fit)]
+    if not all(have_the_same_failures(fit.log, clock) for fit in given):
+        raise InputError(f"`fits`: one was fitted to other data than {log.source}. Fit each to this log.")
+    posteriors = list(
+        fit_growth(log, GrowthOptions(names, noise, Priors.of(priors), sampling), seed, progress)[0] if names else ()
+    )
+    posteriors += [fit for fit in given if isinstance(fit, BayesFit)]
+    estimates = {fit.name: fit for fit in given if not isinstance(fit, BayesFit)}
+    for name in estimates.keys() - {fit.name for fit in posteriors}:
+        model = estimates[name].model if not estimates[name].refit else model_named(name)
+        posteriors.append(fit_by_bayes(model, clock, Priors.of(priors), generator(seed, name), sampling))
+    ranked, weights = heaviest_first(posteriors, _weights(posteriors))
+    by_mle = tuple(_estimate_beside(fit, estimates, backend) for fit in ranked)
+    return Comparison(ranked, by_mle, weights, seed, length)
+
+
+def _as_list(given: Any) -> list[Any]:
+    if given is None:
+        return []
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
+
+
+def _weights(fits: list[BayesFit]) -> np.ndarray:
+    is_ours = np.array([not fit.is_own for fit in fits])
+    weights = np.full(len(fits), np.nan)
+    if is_ours.any():
+        weights[is_ours] = posterior_weights([fit for fit in fits if not fit.is_own], [1] * is_ours.sum())
+    return weights
+
+
+def _estimate_beside(fit: BayesFit, given: dict[str, Fit], backend: str) -> Fit:
+    found = given.get(fit.name)
+    is_alike = found is not None and found.model.noise_name == fit.model.noise_name
+    return found if found and is_alike else fit_by_mle(fit.model, fit.log, backend=backend)

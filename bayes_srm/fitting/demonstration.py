@@ -99,7 +99,8 @@ def demonstration(
         A range that holds the MTBF with 90% probability, or a gamma distribution of the failure rate, such as
         ``{"gamma": [shape, rate]}``. By default it is Jeffreys's.
     earlier : FailureLog, optional
-        An earlier test of the same system at the same failure rate, which updates that prior.
+        An earlier test of the same system at the same failure rate, which updates that prior. If it records the
+        test effort, that counts as its length, so give `mtbf` in the unit of effort.
 
     Returns
     -------
@@ -122,7 +123,7 @@ def demonstration(
     if earlier is not None:
         log = as_one_log(earlier)
         shape += log.failures
-        rate += sum(each.end for each in log.systems or [log])
+        rate += sum(each.on_effort_clock().end for each in log.systems or [log])
     return Demonstration(float(mtbf), float(probability), int(failures), shape, rate)
 
 

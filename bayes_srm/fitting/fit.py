@@ -1,6 +1,7 @@
 """Fit one growth model by the method of the user's choice."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayes_srm.domain.systems import Logs, as_one_log
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.bayes import fit_by_bayes
 from bayes_srm.fitting.em import fit_growth_by_em
+from bayes_srm.fitting.exact_bounds import check_termination
 from bayes_srm.fitting.mle import fit_by_mle
 from bayes_srm.fitting.results import Fit, require_failures
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
@@ -43,6 +45,7 @@ def fit(
     backend: str = "auto",
     starts: int | None = None,
     form: str = "canonical",
+    terminated: str | None = None,
     seed: int | None = None,
 ) -> Fit:
     """Fit one growth model.
@@ -68,14 +71,16 @@ def fit(
         Starting points of MLE and EM.
     form : {"canonical", "general"}
         For EM of ``phase-type:M``.
+    terminated : {"time", "failure"}, optional
+        What ended the test, for exact bounds and tests of fit. By default it is a failure if one came at the very end.
     seed : int, optional
         The same seed gives the same result on one machine.
 
     Returns
     -------
     Fit
-        Its `parameters` are in the log's unit of time, and it has `predict(horizon)` and `mtbf()`. By Bayes it also has
-        `intervals` and `to_arviz()`.
+        Its `parameters` are in the log's unit of time, and it has `predict(horizon)`, `mtbf()`, `at(time)`,
+        `time_to_mtbf(target)` and `goodness_of_fit()`. By Bayes it also has `intervals` and `to_arviz()`.
 
     Examples
     --------
@@ -95,11 +100,15 @@ def fit(
         raise InputError("EM takes no `covariates`, and only one system. Use `method='mle'`.")
     sampling = Sampling(draws, chains, backend)
     (chosen,), clock = resolve([model], log, noise), log.on_effort_clock()
+    check_termination(clock, terminated)
     if method == "mle":
-        return fit_by_mle(chosen, clock, starts, backend)
-    if method == "em":  # like the MLE, it should not vary from run to run unless asked to
-        return fit_growth_by_em(chosen, clock, generator(seed or 0), form, starts)
-    return fit_by_bayes(chosen, clock, checked_priors(priors, [chosen]), generator(seed), sampling)
+        found = fit_by_mle(chosen, clock, starts, backend)
+    elif method == "em":  # like the MLE, it should not vary from run to run unless asked to
+        found = fit_growth_by_em(chosen, clock, generator(seed or 0), form, starts)
+        found = replace(found, warnings=tuple(dict.fromkeys([*chosen.caveats(clock), *found.warnings])))
+    else:
+        found = fit_by_bayes(chosen, clock, checked_priors(priors, [chosen]), generator(seed), sampling)
+    return replace(found, stated_termination=terminated)
 
 
 def pymc_model(

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.fitting.results import Fit
 from bayes_srm.inference.mle import THOROUGH_STARTS, Optimum, maximise_likelihood
-from bayes_srm.models.base import GrowthModel
+from bayes_srm.models.base import GrowthModel, no_fault_left
 from bayes_srm.models.nhpp.custom_curves import outweighs_trickle
 from bayes_srm.models.parameters import Priors, is_reported
 
@@ -14,7 +16,7 @@ MLE_RESTARTS = 10
 
 
 def fit_by_mle(model: GrowthModel, log: FailureLog, starts: int | None = None, backend: str = "auto") -> Fit:
-    starts = starts or (THOROUGH_STARTS if model.token else MLE_RESTARTS)
+    starts = starts or (THOROUGH_STARTS if model.has_many_peaks else MLE_RESTARTS)
     problem = model.problem(log, Priors({}), for_mle=True).on(backend)
     optimum = maximise_likelihood(problem.density, starts, outweighs_trickle if model.token else None)
     fit = fit_at(optimum, model, log, problem.density.size)
@@ -25,6 +27,8 @@ def fit_at(optimum: Optimum, model: GrowthModel, log: FailureLog, size: int) -> 
     warnings = model.caveats(log)
     if not optimum.interior:
         warnings.append(_explain(optimum, model.name))
+    if model.finite and not model.is_cox_process and no_fault_left(np.array(optimum.values["total_faults"]), log):
+        warnings.append("By this estimate no fault is left, so its current MTBF is infinite.")
     if optimum.rival is not None:
         warnings.append(
             f"The likelihood of {model.name} has another peak that is nearly as high ({optimum.rival:.2f}), so the "

@@ -1,6 +1,7 @@
 """A posterior that a user sampled, as a fit."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,6 @@ import numpy as np
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import Logs, as_one_log
-from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.bayes import SPREADS, data_bound_the_total
 from bayes_srm.fitting.fit import resolve
@@ -19,11 +19,11 @@ from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.inference.mle import maximise, posterior_mode
 from bayes_srm.inference.nuts import Posterior
 from bayes_srm.models.base import GrowthModel
-from bayes_srm.models.catalogue import ModelLike
+from bayes_srm.models.catalogue import MODELS, ModelLike
 from bayes_srm.models.given_values import check_values, needed_names, scaled_values
 from bayes_srm.models.nhpp.jelinski_moranda import JelinskiMoranda
 from bayes_srm.models.nhpp.model import NhppModel
-from bayes_srm.models.nhpp.observation import COUNT_BINS
+from bayes_srm.models.nhpp.observation import COUNT_BINS, OBSERVATION_MODELS
 from bayes_srm.models.parameters import Priors
 from bayes_srm.utils.randomness import generator
 
@@ -55,7 +55,8 @@ def from_posterior(
     noise : {"poisson", "overdispersed", "drift"}
         How counts scatter around the curve. Its parameters must be in the posterior too.
     var_names : mapping, optional
-        Your name for each parameter that you named differently, as in ``{"rate": "b"}``.
+        Your name for each parameter that you named differently, as in ``{"rate": "b"}``. A variable that
+        belongs to another curve, such as `shape` beside Goel-Okumoto's, is a doubt unless all are named here.
     coords : mapping, optional
         The element of a hierarchical posterior that is this log's, as in ``{"product": "B"}``.
 
@@ -82,7 +83,20 @@ def from_posterior(
     rng = generator(0, "own posterior")
     variables = _completed(chosen, clock, used, offered, rng)
     posterior = Posterior(variables, {"diverging": given.diverging}, given.diagnostics(list(used.values())), np.nan)
-    return _as_fit(chosen, clock, posterior, rng)
+    unused = () if var_names and set(used) <= set(var_names) else _of_another_model(chosen, offered, variables)
+    return _as_fit(chosen, clock, posterior, unused, rng)
+
+
+def _of_another_model(model: GrowthModel, offered: Draws, own: Draws) -> tuple[str, ...]:
+    """Find the variables that this model lacks, and with which the posterior is that of another curve or noise."""
+    others = [*MODELS.values(), *map(MODELS["constant"].with_noise, OBSERVATION_MODELS)]
+    found: set[str] = set()
+    for other in others:
+        with suppress(InputError):
+            found.update(needed_names(other, offered))
+    if model.noise_name == "poisson" and "dispersion" in offered:
+        found.add("dispersion")
+    return tuple(sorted(found - {*own, *model.prior_names, "expected_failures"}))
 
 
 def _renamed(given: GivenDraws, var_names: Mapping[str, str]) -> Draws:
@@ -130,7 +144,9 @@ def _completed(model: GrowthModel, log: FailureLog, used: Draws, offered: Draws,
     return model.given_log(variables, log)
 
 
-def _as_fit(model: GrowthModel, log: FailureLog, posterior: Posterior, rng: np.random.Generator) -> BayesFit:
+def _as_fit(
+    model: GrowthModel, log: FailureLog, posterior: Posterior, unused: tuple[str, ...], rng: np.random.Generator
+) -> BayesFit:
     some = posterior.spread(int(np.clip(MAX_POINTWISE // 50 // max(log.times.size, 1), 5, 2000)), rng)
     with np.errstate(all="ignore"):
         best = float(np.max(model.points(some, log, rng).log_likelihood.sum(1)))
@@ -149,12 +165,12 @@ def _as_fit(model: GrowthModel, log: FailureLog, posterior: Posterior, rng: np.r
         total_is_bounded=model.finite and _is_bounded(model, log),
         is_own=True,
         misses_the_count=_misses_the_count(model, log, posterior, rng),
+        unused_variables=unused,
     )
     warnings = model.caveats(log)
     if trouble:
         warnings.append(f"Do not rely on {model.name}: {trouble}.")
-    if fit.misses_the_count:
-        warnings.append(str(Doubt("posterior misses the count", {"model": model.name, "count": log.failures})))
+    warnings += map(str, fit.doubts)
     if model.finite and not fit.total_is_bounded:
         warnings.append(f"This log does not bound the total faults of {model.name}: your prior sets its upper limit.")
     return replace(fit, warnings=tuple(warnings))

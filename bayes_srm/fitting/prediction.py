@@ -33,12 +33,12 @@ def new_failures(
     if horizon == 0:
         return np.zeros(len(next(iter(draws.values()))), int)
     with np.errstate(all="ignore"):
-        counts = model.simulate_ahead(draws, log, log.end + _edges(model, log, horizon), rng).counts.sum(1)
+        counts = model.simulate_ahead(draws, log, log.end + steps_ahead(model, log, horizon), rng).counts.sum(1)
     return model.remaining(draws, log, counts).astype(np.int64) if horizon == np.inf else counts
 
 
-def _edges(model: GrowthModel, log: FailureLog, horizon: float) -> np.ndarray:
-    """A latent level moves from step to step, so it needs steps as wide as the fit's bins. Nothing else does."""
+def steps_ahead(model: GrowthModel, log: FailureLog, horizon: float) -> np.ndarray:
+    """Give the edges of steps from 0 to `horizon`. Only a latent level needs several, as wide as the fit's bins."""
     horizon = min(horizon, FOR_EVER * log.end)
     if model.noise_name != "drift":
         return np.array([0, horizon])

@@ -17,6 +17,7 @@ from bayes_srm.models.parameters import Parameter, Priors
 from bayes_srm.utils.pickling import HoldsFunctions
 
 MAX_SIMULATED, MAX_TERMS = 5_000_000, 200_000
+NEXT_TO_NONE = 1e-3  # of a fault: a search only nears the boundary at which none is left
 
 
 class Points(NamedTuple):
@@ -54,6 +55,11 @@ class GrowthModel(HoldsFunctions, ABC):
     def token(self) -> str | None:
         """What tells a user's curve from any other of its name."""
         return None
+
+    @property
+    def has_many_peaks(self) -> bool:
+        """Whether its likelihood may have, so that a fit must search thoroughly."""
+        return False
 
     @property
     def noise_name(self) -> str:
@@ -190,3 +196,20 @@ def untied(times: np.ndarray, end: float, only_zeros: bool = False) -> np.ndarra
     behind = 1 - (np.arange(times.size) - first[place] + 1) / ties[place]
     spread = times if only_zeros else times - half_tick * behind
     return np.where(times == 0, half_tick * (1 - behind), spread)
+
+
+def moved_times(recorded: np.ndarray, used: np.ndarray) -> list[str]:
+    """Say which failure times `untied` has moved, if any."""
+    shifts = np.abs(used - recorded)
+    if not shifts.any():
+        return []
+    kinds = ["at time 0"] * bool((recorded == 0).any()) + ["at one time"] * bool(shifts[recorded > 0].any())
+    return [
+        f"The model cannot take failures {' or '.join(kinds)}, so {np.count_nonzero(shifts):,} of the times were "
+        f"moved, by up to {shifts.max():.3g}. Check that those are right, for the estimates depend on them."
+    ]
+
+
+def no_fault_left(total_faults: np.ndarray, log: FailureLog) -> np.ndarray:
+    """Say which of some fixed numbers of faults the log has used up."""
+    return total_faults < log.failures + NEXT_TO_NONE

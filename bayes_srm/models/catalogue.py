@@ -13,6 +13,7 @@ from bayes_srm.models.nhpp.curves import MEAN_VALUE_FUNCTIONS
 from bayes_srm.models.nhpp.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.nhpp.phase_type_curves import phase_type_mean_value, process_mean_value
+from bayes_srm.models.nhpp.piecewise import PIECEWISE, piecewise_power_law
 from bayes_srm.utils.files import PathLike, read_text
 
 PHASE_TYPE = "phase-type"
@@ -53,12 +54,16 @@ def model_named(name: ModelLike, process_text: str | None = None) -> GrowthModel
         if name == POOLED:
             return replace(MODELS["inflection-s"], name=POOLED, assumption="This release is like the earlier ones.")
         family, _, phases = name.partition(":")
+        if family == PIECEWISE:
+            return NhppModel.of(piecewise_power_law(name))
         if family == PHASE_TYPE:
             if not (phases.isascii() and phases.isdigit() and len(phases) < 9):
                 raise InputError(f"{name}: give a whole number of phases, as in {PHASE_TYPE}:3.")
             return NhppModel.of(phase_type_mean_value(int(phases)))
         if not (name.lower().endswith(".toml") or os.path.isfile(name)):
-            near = "".join(f" Did you mean {match}?" for match in get_close_matches(name, [*MODELS, PHASE_TYPE], 1))
+            near = "".join(
+                f" Did you mean {match}?" for match in get_close_matches(name, [*MODELS, PHASE_TYPE, PIECEWISE], 1)
+            )
             raise InputError(f"There is no model {name!r}.{near} `bayes-srm models` lists them.")
         process_text = read_text(name)
     return NhppModel.of(process_mean_value(process_text, name), process_text=process_text)

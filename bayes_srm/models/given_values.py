@@ -48,7 +48,7 @@ def needed_names(model: GrowthModel, offered: Iterable[str]) -> list[str]:
 
 
 def domain_of(model: GrowthModel, name: str) -> tuple[float, float]:
-    return next((p.prior.domain for p in model.parameters if p.name == name), (0.0, np.inf))
+    return next((p.domain for p in model.parameters if p.name == name), (0.0, np.inf))
 
 
 def check_values(model: GrowthModel, name: str, values: np.ndarray) -> None:

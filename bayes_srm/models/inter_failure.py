@@ -26,7 +26,7 @@ from bayes_srm.inference.maths import NUMERIC, Maths, Named, Operand, Pair, Tens
 from bayes_srm.inference.observed import observe
 from bayes_srm.inference.priors import lognormal
 from bayes_srm.inference.problem import Problem
-from bayes_srm.models.base import GrowthModel, Paths, Points, check_simulated_size, check_terms, untied
+from bayes_srm.models.base import GrowthModel, Paths, Points, check_simulated_size, check_terms, moved_times, untied
 from bayes_srm.models.distributions import exponential_below
 from bayes_srm.models.parameters import Parameter, Priors
 
@@ -46,7 +46,7 @@ class InterFailureModel(GrowthModel):
 
     def caveats(self, log: FailureLog) -> list[str]:
         spread = f"{self.name} needs failure times, so each interval's failures were spread evenly over it."
-        return [] if log.counts is None else [spread]
+        return moved_times(log.times, self._times(log)) if log.counts is None else [spread]
 
     def _times(self, log: FailureLog) -> np.ndarray:
         return untied(log.times, log.end) if log.counts is None else log.spread(log.counts)
@@ -97,6 +97,12 @@ class InterFailureModel(GrowthModel):
         if is_later.any():
             heights[:, is_later] += self._expected_ahead(draws, log, times[is_later])
         return heights
+
+    def hazard_at(self, draws: Draws, log: FailureLog, times: np.ndarray) -> np.ndarray:
+        """Give the hazard at some times within the log, given the failures until then: a row for each draw."""
+        past = np.append(0, self._times(log))
+        seen = np.searchsorted(past, times, "right") - 1
+        return self.hazard(NUMERIC, seen, (times - past[seen]) / log.end, self.to_scaled(draws, log.end))[1] / log.end
 
     def _expected_ahead(self, draws: Draws, log: FailureLog, times: np.ndarray) -> np.ndarray:
         """By simulation, as there is no closed form."""

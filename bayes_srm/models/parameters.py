@@ -38,6 +38,12 @@ class Parameter:
     element_of: Vector | None = None
     unit: float = 1.0  # in which a large real number is sampled, since searches take steps of about 1
 
+    @property
+    def domain(self) -> tuple[float, float]:
+        """Its range in the user's unit. A time that its default prior keeps within the log may be any time."""
+        low, high = self.prior.domain
+        return low, np.inf if self.time_power else high
+
     def to_scaled(self, value: Value, observed_period: Operand) -> Value:
         value = value if self.unit == 1 else value / self.unit
         return cast(Value, value * observed_period**-self.time_power) if self.time_power else value
@@ -108,7 +114,7 @@ class Priors:
         for parameter in parameters:
             prior = parameter.prior
             if parameter.name in written:
-                prior = parse_prior(written[parameter.name], prior.domain, f"{self.source}: {parameter.name}")
+                prior = parse_prior(written[parameter.name], parameter.domain, f"{self.source}: {parameter.name}")
                 prior = prior.scaled(parameter.to_scaled(1.0, observed_period))
             applied.append(replace(parameter, prior=prior.widened(self.spread)))
         return applied

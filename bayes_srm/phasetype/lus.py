@@ -3,7 +3,9 @@
 It minimises the area between the two densities. Each step tries a uniform point in a box around the best one so far.
 A better point takes its place, and a worse one shrinks the box.
 
-Brazenas, M. and Valakevicius, E. Software reliability Markovian model based on phase-type distribution.
+LUS is due to Pedersen, M. E. H. and Chipperfield, A. J. (2008). Local unimodal sampling. Hvass Laboratories technical
+report HL0801. It is used for phase-type distributions in Brazenas, M. and Valakevicius, E. Software reliability
+Markovian model based on phase-type distribution.
 """
 
 import math

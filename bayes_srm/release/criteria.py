@@ -18,17 +18,17 @@ from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.forecast.what_if import listed_keys
 from bayes_srm.release.deferrals import check_deferrals, rows_named
-from bayes_srm.release.limits import KINDS_OF_LIMIT, Limit, PathsAt
+from bayes_srm.release.limits import KINDS_OF_LIMIT, Limit, MtbfLimit, PathsAt
 from bayes_srm.release.scopes import Scope
 
-DURATIONS = ("mission", "life", "search", "review_every")
+DURATIONS = ("mission", "life", "search", "review_every", "min_mtbf")
 GROUP_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.may_have_scope)
 WHOLE_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.counts_bugs)
 DURATION_LIMITS = tuple(kind for kind, limit in KINDS_OF_LIMIT.items() if limit.is_duration)
 GROUP_KEYS = ("name", "values", "where")
 _NO_NUMBERS = (*DURATIONS, "planned", "firm", "groups", "defer", "bounds", *GROUP_KEYS)
 # Tables and JSON objects that are keyed by a limit's name use these keys too.
-RESERVED_NAMES = (*KINDS_OF_LIMIT, "joint", "mle", "time", "probability", "speed")
+RESERVED_NAMES = (*KINDS_OF_LIMIT, "min_mtbf", "joint", "mle", "time", "probability", "speed")
 
 
 @dataclass(frozen=True)
@@ -73,6 +73,8 @@ class Criteria:
         By the name of a limit, a bound in place of its own.
     max_age : duration, optional
         The longest that any bug may have been open.
+    min_mtbf : duration, optional
+        The least current MTBF at the release, which is one over the intensity.
 
     Examples
     --------
@@ -98,6 +100,7 @@ class Criteria:
     defer: Sequence[str] = ()
     bounds: Mapping[str, float] | None = None
     max_age: float | str | None = None
+    min_mtbf: float | str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.groups, list | tuple):
@@ -150,6 +153,9 @@ class Criteria:
                 # Durations can be compared only once they are numbers.
                 are_numbers = isinstance(other.bound, Real) and isinstance(limit.bound, Real)
                 found[name] = other if are_numbers and other.bound < limit.bound else limit
+        if self.min_mtbf is not None:  # its bound is known only once it is a number
+            is_number = isinstance(self.min_mtbf, Real) and self.min_mtbf
+            found["min_mtbf"] = MtbfLimit(1 / float(self.min_mtbf) if is_number else np.inf)
         for name, bound in (self.bounds or {}).items():
             if name not in found:
                 raise InputError(f"`bounds`: there is no limit {name!r}. There are {some_of(list(found)) or 'none'}.")

@@ -25,6 +25,7 @@ from bayes_srm.models.after_release import Filings, is_targeted
 from bayes_srm.release.accounting import Standing, account
 from bayes_srm.release.reweighting import Reforecast
 from bayes_srm.release.scopes import Scope, undecided_cells
+from bayes_srm.utils.display import number
 
 KEYS_NAMED = 5
 ANY_AGE = 1e9
@@ -199,6 +200,17 @@ class IntensityLimit(Limit):
         per = f"per {log.unit.removesuffix('s')}"
         noun = log.noun
         return Description(f"{noun}s {per}".capitalize(), f"{noun} {per}", f"{noun}s {per}")
+
+
+class MtbfLimit(IntensityLimit):
+    """A least MTBF. Every bound is an upper one, so it is kept as the intensity that it allows."""
+
+    label = "MTBF"
+
+    def describe(self, log: FailureLog, mission: str) -> Description:
+        subject, *amounts = super().describe(log, mission)
+        meaning = f" (an MTBF of {number(1 / self.bound if self.bound else np.inf, 4)} {log.unit})"
+        return Description(subject + meaning, *(each + meaning for each in amounts))
 
 
 class BacklogLimit(Limit):

@@ -1,11 +1,15 @@
 """Fits as the data that the commands print as JSON."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict
+from typing import NamedTuple
 
 import numpy as np
 
+from bayes_srm.domain.durations import positive_duration
 from bayes_srm.domain.log import FailureLog
+from bayes_srm.errors import InputError
 from bayes_srm.evaluation.prequential import Prequential
 from bayes_srm.fitting.comparison import Comparison
 from bayes_srm.fitting.results import BayesFit, Fit
@@ -34,25 +38,50 @@ def summarise_models(fits: Sequence[BayesFit], mle_fits: Sequence[Fit], weights:
     return [summarise_fit(fit) | {"weight": weight, "mle": summarise_fit(mle)} for fit, mle, weight in rows]
 
 
-def summarise_outlook(fit: Fit, horizon: float | None, bounds: str | None, seed: int | None) -> Summary:
-    """What one fit says of now, and of the failures to come. A bootstrap is slow, so it runs only when asked for."""
+class Asked(NamedTuple):
+    """What a user asks of a fit. Durations are as they were written."""
+
+    horizon: float | None = None
+    bounds: str | None = None
+    at: str | None = None
+    mission: str | None = None
+    target_mtbf: str | None = None
+    test_fit: bool = False
+
+
+def summarise_outlook(fit: Fit, asked: Asked, seed: int | None) -> Summary:
+    """Answer what was asked of one fit. A bootstrap is slow, so it runs only for a question."""
+    unit = fit.log.unit
     systems = [{"name": log.source, "end": log.end, "failures": log.failures} for log in fit.log.systems]
-    summary: Summary = {"systems": systems, "mtbf": None, "prediction": None}
-    if bounds or horizon or fit.kinds_of_bounds[0] != "bootstrap":
-        summary["mtbf"] = fit.mtbf(bounds=bounds).to_dict("index")
-    if horizon:
+    summary: Summary = {"systems": systems, "terminated": fit.terminated, "note_on_total": fit.note_on_total}
+    summary |= dict.fromkeys(("mtbf", "at", "time_to_mtbf", "unbiased_exponent", "goodness_of_fit", "prediction"))
+    if any(asked._replace(test_fit=False)) or fit.kinds_of_bounds[0] != "bootstrap":
+        time = fit.log.end if asked.at is None else positive_duration(asked.at, unit, "`at`")
+        mission = None if asked.mission is None else positive_duration(asked.mission, unit, "`mission`")
+        summary["mtbf"] = fit.mtbf(bounds=asked.bounds, at=time).to_dict("index")
+        measures = fit.at(time, mission, bounds=asked.bounds).to_dict("index")
+        summary["at"] = {"time": time, "mission": mission, "unit": unit, "reliability": None} | measures
+    if asked.target_mtbf is not None:
+        target = positive_duration(asked.target_mtbf, unit, "`target_mtbf`")
+        summary["time_to_mtbf"] = {"target": target} | fit.time_to_mtbf(target, bounds=asked.bounds)._asdict()
+    with suppress(InputError):  # only the power law on failure times has one
+        summary["unbiased_exponent"] = fit.unbiased_exponent()._asdict()
+    if asked.test_fit:
+        summary["goodness_of_fit"] = fit.goodness_of_fit().to_dict("index")
+    if asked.horizon:
         summary["prediction"] = {
-            "horizon": horizon,
-            "unit": fit.log.unit,
-            "new_failures": interval(fit.predict(horizon, seed=seed))._asdict(),
-            "plug_in": interval(fit.predict(horizon, plug_in=True, seed=seed))._asdict(),
+            "horizon": asked.horizon,
+            "unit": unit,
+            "new_failures": interval(fit.predict(asked.horizon, seed=seed))._asdict(),
+            "plug_in": interval(fit.predict(asked.horizon, plug_in=True, seed=seed))._asdict(),
         }
     return summary
 
 
 def summarise_comparison(result: Comparison) -> Summary:
     models = summarise_models(result.bayes, result.mle, result.weights)
-    for model, loo, predictions in zip(models, result.loo, result.predictions, strict=True):
+    for model, loo, predictions, mtbf in zip(models, result.loo, result.predictions, result.mtbf, strict=True):
+        model["mtbf"] = {method: found._asdict() for method, found in mtbf._asdict().items()}
         model["loo"] = loo._asdict()
         model["new_failures"] = {method: limits._asdict() for method, limits in predictions._asdict().items()}
     return {"models": models, "horizon": result.horizon, "unit": result.bayes[0].log.unit, "seed": result.seed}

@@ -1,5 +1,6 @@
 """The plots of a fit, of a prior predictive distribution, and of the paper's repair queue."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -10,6 +11,7 @@ from bayes_srm.ctmc.transient import TransientDistribution
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import mean_cumulative
 from bayes_srm.errors import InputError
+from bayes_srm.fitting.comparison import Comparison
 from bayes_srm.fitting.prior_predictive import PriorPredictive
 from bayes_srm.fitting.results import Fit
 from bayes_srm.report.style import BLUE, GREY, INK, MLE, ORANGE, SERIES, Axes, Clock, fan, finish, literal, time_axis
@@ -55,6 +57,53 @@ def fitted_curve(fit: Fit, ax: Axes) -> None:
         ax.plot(x(times - log.end), fit.curve(times), **MLE)
     _mark_doubt(fit, ax)
     finish(ax, "Failures so far, for each system" if log.systems else "Failures so far")
+
+
+def failures_seen(log: FailureLog, ax: Axes) -> None:
+    _seen(ax, time_axis(ax, log, 0, from_start=True), log)
+    finish(ax, "Failures so far, for each system" if log.systems else "Failures so far")
+
+
+def _times_plotted(fit: Fit) -> np.ndarray:
+    """Go on for half as long again. A rate that drifts is known only from the end of the log."""
+    return fit.log.end * np.linspace(1 if fit.model.noise_name == "drift" else 0.02, 1.5, 149)
+
+
+def _label_of(log: FailureLog, is_mtbf: bool) -> str:
+    return f"Current MTBF ({log.unit})" if is_mtbf else f"Failures per {log.unit.removesuffix('s')}"
+
+
+def _mark_end(ax: Axes, x: Clock) -> None:
+    ax.axvline(x(np.zeros(1))[0], color=GREY, linestyle=":", linewidth=1, label="End of the log")
+
+
+def intensity_or_mtbf(fit: Fit, ax: Axes, is_mtbf: bool) -> None:
+    times = _times_plotted(fit)
+    x = time_axis(ax, fit.log, fit.log.end / 2, from_start=True)
+    with np.errstate(divide="ignore"):
+        estimate, lower, upper = fit.intensity_bounds(times) ** (-1 if is_mtbf else 1)
+    colour = BLUE if fit.method == "bayes" else ORANGE
+    ax.fill_between(x(times - fit.log.end), lower, upper, color=colour, alpha=0.16, linewidth=0, label="90%")
+    ax.plot(x(times - fit.log.end), estimate, color=colour, linewidth=1.8, label="Estimate")
+    _mark_end(ax, x)
+    _mark_doubt(fit, ax)
+    finish(ax, _label_of(fit.log, is_mtbf))
+
+
+def compared(comparison: Comparison, ax: Axes, what: str) -> None:
+    """Draw the posterior median of the heaviest models: their "curves", their "intensity" or their "mtbf"."""
+    log = comparison.bayes[0].log
+    x = time_axis(ax, log, log.end / 2, from_start=True)
+    if what == "curves":
+        _seen(ax, x, log)
+    for fit, colour, dashes in zip(comparison.bayes, SERIES[:-1], ("-", "--", "-.", ":"), strict=False):
+        times = log.end * np.linspace(0, 1.5, 151) if what == "curves" else _times_plotted(fit)
+        with np.errstate(divide="ignore"), warnings.catch_warnings(action="ignore"):  # the label tells of a doubt
+            heights = fit.curve(times) if what == "curves" else fit.intensity(times) ** (-1 if what == "mtbf" else 1)
+        label = literal(fit.name) + ("" if fit.converged else " (did not converge)")
+        ax.plot(x(times - log.end), heights, color=colour, linestyle=dashes, linewidth=1.6, label=label)
+    _mark_end(ax, x)
+    finish(ax, "Failures so far" if what == "curves" else _label_of(log, what == "mtbf"))
 
 
 def duane(fit: Fit, ax: Axes) -> None:

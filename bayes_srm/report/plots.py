@@ -1,19 +1,30 @@
 """`plot`, which draws any result, and the plots of checks."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.ctmc.transient import TransientDistribution
+from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.evaluation.prequential import Prequential
 from bayes_srm.evaluation.trends import Trend
+from bayes_srm.fitting.comparison import Comparison
 from bayes_srm.fitting.prior_predictive import PriorPredictive
 from bayes_srm.fitting.results import Fit
 from bayes_srm.report.assessment_plots import ASSESSMENT_PLOTS
-from bayes_srm.report.model_plots import duane, fitted_curve, prior_logs, queue_bands
+from bayes_srm.report.model_plots import (
+    compared,
+    duane,
+    failures_seen,
+    fitted_curve,
+    intensity_or_mtbf,
+    prior_logs,
+    queue_bands,
+)
 from bayes_srm.report.restyling import restyled
 from bayes_srm.report.style import BLUE, GREY, Axes, finish
 from bayes_srm.report.trend_plots import TREND_PLOTS
@@ -44,7 +55,14 @@ def _uniformity(name: str) -> Callable[[Prequential, Axes], None]:
 PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
     Assessment: ASSESSMENT_PLOTS,
     Trend: TREND_PLOTS,
-    Fit: {"curve": fitted_curve, "duane": duane},
+    FailureLog: {"failures": failures_seen},
+    Fit: {
+        "curve": fitted_curve,
+        "duane": duane,
+        "intensity": partial(intensity_or_mtbf, is_mtbf=False),
+        "mtbf": partial(intensity_or_mtbf, is_mtbf=True),
+    },
+    Comparison: {what: partial(compared, what=what) for what in ("curves", "intensity", "mtbf")},
     PriorPredictive: {"failures": prior_logs},
     TransientDistribution: {
         "waiting": queue_bands("waiting", "$L_n(t)$: chance that n wait"),
@@ -55,7 +73,7 @@ PLOTS: dict[type, dict[str, Callable[[Any, Axes], None]]] = {
 
 
 def plot(
-    result: Assessment | Trend | Fit | PriorPredictive | TransientDistribution | Prequential,
+    result: Assessment | Trend | FailureLog | Fit | Comparison | PriorPredictive | TransientDistribution | Prequential,
     name: str | None = None,
     ax: Axes | None = None,
     *,
@@ -66,13 +84,13 @@ def plot(
 
     Parameters
     ----------
-    result : Assessment, Trend, fit, prior predictive, outlook of a queue, or Prequential
+    result : Assessment, Trend, FailureLog, fit, comparison, prior predictive, outlook of a queue, or Prequential
         What to plot.
     name : str, optional
         "failures", "new_failures", "intensity", "more_testing", "chance", "first_pass", "readiness", "cost", "open",
         "endgame", "track_record", "after_release", "limit", "waiting", "fixed", "groups", "ages" or "history";
-        of a trend, "dates" or "chances"; of a fit, "curve"
-        or "duane"; of a queue, "waiting" or "fixed"; or "u" or "y". By default, the first.
+        of a trend, "dates" or "chances"; of a fit, "curve", "duane", "intensity" or "mtbf"; of a comparison, "curves",
+        "intensity" or "mtbf"; of a queue, "waiting" or "fixed"; or "u" or "y". By default, the first.
     ax : matplotlib.axes.Axes, optional
         By default, those of a new pyplot figure.
     color, label : str, optional

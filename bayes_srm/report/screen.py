@@ -77,7 +77,9 @@ def show_in_detail(summary: Assessed, title: str) -> None:
     ]
     for table in tables:
         terminal.show([*tabulated(*table), Text()])
-    terminal.say(*filter(None, [wording.models_key(tables[-1][1])]))
+    terminal.say(*filter(None, [wording.models_key(tables[-1][1], summary)]))
+    if summary["noise"] == "drift":
+        terminal.say("These curves are averaged with a rate that drifts. `compare` ranks others, under Poisson noise.")
     terminal.show_read(summary)
     terminal.say(" ".join([log_summary.trend(summary), *wording.basis(summary)]), style="dim")
     terminal.say(f"Ranges are 90% intervals. Seed {summary['seed']}.", style="dim")

@@ -1,7 +1,6 @@
 """Printing to the terminal. All text passes through here, and none of it is taken as markup."""
 
 import errno
-import math
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_srm.cells.words import some_of
-from bayes_srm.report import log_summary, wording
+from bayes_srm.report import log_summary
 from bayes_srm.report.phrases import anchored, inert, percent, printable, spread
 from bayes_srm.report.schema import Data, Inspection, Summary
 from bayes_srm.utils.display import number
@@ -141,82 +140,6 @@ def _show_legend(data: Data) -> None:
         ]
         say("")
         table(["Role", "Value", "Read as", "Rows", "Counted as bugs"], rows)
-
-
-def show_fit(summary: Summary) -> None:
-    say(f"{summary['name']} by {summary['method']}, {summary['noise']} noise", style="bold")
-    if "intervals" in summary:
-        table(
-            ["Parameter", "Median (90% interval)"],
-            [[name, spread(x, digits=4)] for name, x in summary["intervals"].items()],
-        )
-        say(
-            f"Log marginal likelihood {summary['log_evidence']:.2f}. R-hat {summary['rhat']:.3f}, ESS "
-            f"{summary['ess']:.0f} (tails {summary['tail_ess']:.0f}), {summary['divergences']} divergences and "
-            f"{summary['tree_depth_hits']} hits of the tree depth in {summary['draws']} draws. "
-            f"Seed {summary['seed']}."
-        )
-    else:
-        errors = summary["standard_errors"]
-        rows = [[name, number(value, 6), number(errors.get(name))] for name, value in summary["parameters"].items()]
-        table(["Parameter", "Estimate", "Standard error"], rows)
-        say(
-            f"Log-likelihood {summary['log_likelihood']:.4f}, AIC {summary['aic']:.2f}, "
-            f"BIC {summary['bic']:.2f}, MSE {summary['mse']:.5g}."
-        )
-    if summary["mtbf"]:
-        _show_mtbf(summary["mtbf"])
-    if summary["prediction"]:
-        _show_prediction(summary)
-    show_read(summary)
-    warn(summary["warnings"])
-
-
-def _show_mtbf(mtbf: Summary) -> None:
-    rows = [
-        [kind.title(), *(number(row[name], 4) for name in ("estimate", "lower", "upper"))] for kind, row in mtbf.items()
-    ]
-    kind = mtbf["current"]["bounds"]
-    table(
-        [f"MTBF, with 90% {kind.title() if kind in ('fisher', 'crow') else kind} bounds", "Estimate", "Lower", "Upper"],
-        rows,
-    )
-
-
-def _show_prediction(summary: Summary) -> None:
-    prediction = summary["prediction"]
-    whose = f", over all {len(summary['systems'])} systems" if summary["systems"] else ""
-    source = "the posterior" if summary["method"] == "bayes" else "a parametric bootstrap"
-    say(
-        f"Failures in the next {number(prediction['horizon'], 4)} {prediction['unit']}{whose}: "
-        f"{spread(prediction['new_failures'])}, by {source}."
-    )
-
-
-def _show_loo_and_predictions(summary: Summary) -> None:
-    rows = []
-    for model in summary["models"]:
-        loo = model["loo"]
-        elpd = "-" if math.isnan(loo["elpd_loo"]) else f"{loo['elpd_loo']:.1f} ± {loo['loo_se']:.1f}"
-        pareto = number(loo["pareto_k"], 2) + (" !" if loo["high_pareto_k"] else "")
-        rows.append([model["name"], elpd, pareto, *map(spread, model["new_failures"].values())])
-    say("")
-    table(["Model", "LOO ELPD", "Pareto k", "Bayes", "MLE, bootstrap", "MLE, plug-in"], rows)
-    say(
-        f"A higher ELPD is better. The last three columns are the failures in the next {number(summary['horizon'], 4)} "
-        f"{summary['unit']} (90%). The plug-in interval leaves out the error of the estimate."
-    )
-
-
-def show_comparison(summary: Summary) -> None:
-    headings, rows = wording.models_table(summary)
-    extra = [[f"{model['mle']['bic']:.2f}", number(model["mle"]["mse"], 4)] for model in summary["models"]]
-    table([*headings, "BIC", "MSE"], [row + more for row, more in zip(rows, extra, strict=True)])
-    say("Weight, curve's total (median and 90% interval) and R-hat are Bayesian; the rest is maximum likelihood.")
-    say(*filter(None, [wording.models_key(rows)]))
-    _show_loo_and_predictions(summary)
-    show_read(summary)
-    warn(summary["warnings"])
 
 
 def show_allocation(summary: Summary) -> None:

@@ -245,6 +245,8 @@ def models_table(summary: Assessed | Summary) -> Table:
     for model in summary["models"]:
         mle, total = model["mle"], model["intervals"].get("total_faults")
         bayes = "no limit" if total is None else spread(total) + ("" if model["total_is_bounded"] else " *")
+        if total and total["lower"] < summary["data"]["failures"]:
+            bayes += " ‡"
         point = "no limit" if total is None else number(mle["parameters"]["total_faults"])
         rhat = f"{model['rhat']:.3f}" + ("" if model["converged"] else " !")
         fit = [f"{mle['log_likelihood']:.2f}", f"{mle['aic']:.2f}"]
@@ -254,13 +256,13 @@ def models_table(summary: Assessed | Summary) -> Table:
     return ["Model", "Weight", "Curve's total", "R-hat", "MLE total", "Log-lik.", "AIC"], rows
 
 
-def models_key(rows: list[list[str]]) -> str:
+def models_key(rows: list[list[str]], summary: Assessed | Summary) -> str:
     marks = {"*": "the data do not bound it", "!": "did not converge", "†": "MLE at infinity or on a boundary"}
-    used = [
-        f"{mark} {meaning}"
-        for mark, meaning in marks.items()
-        if any(c.endswith(" " + mark) for row in rows for c in row[1:])
-    ]
+    marks["‡"] = (
+        f"the curve's scale, about which the counts scatter, so it can be below the {summary['data']['failures']:,} "
+        "found; the real total is those, plus the faults not yet found"
+    )
+    used = [f"{mark} {meaning}" for mark, meaning in marks.items() if any(mark in c for row in rows for c in row[1:])]
     return "; ".join(used)
 
 

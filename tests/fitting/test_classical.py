@@ -4,13 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy import optimize, stats
+from support import RELIASOFT
 
 import bayes_srm as srm
-from bayes_srm.fitting.mtbf import crow_bounds
+from bayes_srm.fitting.exact_bounds import crow_bounds
 
-# ReliaSoft's example of the Crow-AMSAA model: a test that ends at its 22nd failure.
-RELIASOFT = [2.7, 10.3, 12.5, 30.6, 57.0, 61.3, 80.0, 109.5, 125.0, 128.6, 143.8, 167.9, 229.2, 296.7, 320.6, 328.2]
-RELIASOFT += [366.2, 396.7, 421.1, 438.2, 501.2, 620.0]
 # MIL-HDBK-189's example of a test that ends at 3,000 hours.
 HANDBOOK = [2.4, 24.9, 52.5, 53.4, 54.7, 57.2, 118.6, 140.2, 185.0, 207.6, 293.9, 322.3, 365.9, 366.8, 544.8, 616.8]
 HANDBOOK += [627.5, 646.8, 664.0, 738.1, 764.7, 765.1, 779.6, 799.9, 852.9, 1116.3, 1161.1, 1257.1, 1276.3, 1308.9]

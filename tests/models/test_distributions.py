@@ -2,6 +2,7 @@
 
 import doctest
 
+import arviz as az
 import numpy as np
 import pymc as pm
 import pytensor
@@ -123,6 +124,86 @@ def test_no_failure_and_a_time_outside_the_observation():
     with pm.Model() as model:
         NHPP("failures", "constant", end=END, rate=pm.Gamma("rate", 2, 1), observed=[])
     assert model.compile_logp(model.observed_RVs, mode=UNCOMPILED)({"rate_log__": np.log(0.3)}) == approx(-3)
+
+
+def test_each_failure_has_the_density_of_its_own_gap():
+    shuffled = TIMES[[2, 0, 4, 1, 3]]
+    gaps = np.diff([0.5, *TIMES[:-1], END])[[2, 0, 4, 1, 3]]
+    assert value(pm.logp(NHPP.dist("constant", start=0.5, end=END, rate=0.3), shuffled)) == approx(
+        np.log(0.3) - 0.3 * gaps
+    )
+    hazards = (8 - np.arange(5)) * 0.1
+    terms = stats.expon.logpdf(np.diff(TIMES, prepend=0), scale=1 / hazards) - [0, 0, 0, 0, 0.3 * (END - TIMES[-1])]
+    assert value(pm.logp(JelinskiMoranda.dist(8, 0.1, end=END), shuffled)) == approx(terms[[2, 0, 4, 1, 3]])
+    assert value(pm.logp(JelinskiMoranda.dist(8, 0.1, end=END), np.empty(0))).sum() == approx(-8)
+
+
+def test_several_systems_in_one_variable_each_with_its_own_window():
+    system, starts, ends = np.array([2, 0, 2, 0, 2]), np.array([1.0, 3, 0]), np.array([7.0, 8, END])
+    m = CURVES["weibull"][1]
+
+    def reference(*x):
+        totals, rest = np.array(x[:3]), x[3:]
+        intensities = slope(lambda t: m(t, totals[system], *rest), TIMES)
+        return np.log(intensities).sum() - (m(ends, totals, *rest) - m(starts, totals, *rest)).sum()
+
+    def variable(*x):
+        return NHPP.dist(
+            "weibull", system=system, start=starts, end=ends, total_faults=list(x[:3]), rate=x[3], shape=x[4]
+        )
+
+    point = np.array([20, 9, 30, 0.2, 1.7])
+    assert_density_and_gradient(lambda *x: pm.logp(variable(*x), TIMES), reference, point)
+    low, high, drawn = (m(t, 1, 0.2, 1.7) for t in (1.0, 7.0, draw(variable(*point), 400)[:, 1]))
+    assert stats.kstest(drawn, stats.uniform(low, high - low).cdf).pvalue > SELDOM
+
+
+def test_loo_charges_for_each_systems_own_rate():
+    """Under a flat prior on its logarithm each rate is gamma, and counts as about one parameter."""
+    rng, system = np.random.default_rng(1), np.arange(10).repeat(100)
+    with pm.Model():
+        rates = pm.HalfFlat("rate", shape=10)
+        NHPP("times", "constant", system=system, end=50, rate=rates, observed=rng.uniform(0, 50, system.size))
+        draws = {"rate": rng.gamma(100, 1 / 50, (2, 500, 10))}
+        data = az.from_dict(posterior=draws) if az.__version__.startswith("0.") else az.from_dict({"posterior": draws})
+        found = az.loo(pm.compute_log_likelihood(data, progressbar=False, compile_kwargs={"mode": "FAST_COMPILE"}))
+    # Each system's share is the mean of 100 squared errors of exponential gaps, whose variance is 8.
+    assert (found.p_loo if hasattr(found, "p_loo") else found.p) == approx(10, abs=4 * np.sqrt(10 * 8 / 100))
+
+
+def test_a_prior_predictive_check_sees_the_number_of_failures():
+    with pm.Model() as model:
+        rate = pm.Gamma("rate", 20, 10)
+        NHPP(
+            "times",
+            "constant",
+            system=[0, 0, 1],
+            start=[0, 5, 0],
+            end=[END, END, 1],
+            rate=rate,
+            observed=[1, 2, 6],
+            count="n",
+        )
+        prior = pm.sample_prior_predictive(300, random_seed=1, compile_kwargs={"mode": "FAST_COMPILE"})
+    lengths = np.array([10, 5, 1])
+    assert prior.observed_data["n"].to_numpy().tolist() == [2, 1, 0]
+    assert_mean(prior.prior_predictive["n"].to_numpy()[0], 2 * lengths, 2 * lengths + 0.2 * lengths**2)
+    assert model.compile_logp(model.observed_RVs, mode=UNCOMPILED)({"rate_log__": 0.0}) == approx(-16)
+
+
+def test_a_phase_type_written_as_lists_of_tensors():
+    def logp(share, rate):
+        return pm.logp(PhaseType.dist([share, 1 - share], [[-rate, rate], [0, -2.0]]), TIMES)
+
+    def reference(share, rate):
+        return srm.PhaseType([share, 1 - share], [[-rate, rate], [0, -2]]).logpdf(TIMES).sum()
+
+    assert_density_and_gradient(logp, reference, np.array([0.3, 0.8]))
+
+
+def test_a_time_of_zero_is_moved_with_a_warning():
+    with pm.Model(), pytest.warns(UserWarning, match="1 of the times were moved"):
+        NHPP("times", "power-law", end=END, expected_failures=3, exponent=0.5, observed=[4, 0, 2])
 
 
 def test_counts_of_several_systems_in_rows_with_overdispersion():

@@ -93,7 +93,7 @@ def test_no_list_of_releases_and_no_history_hides_a_blocker(gate, blocker, liste
 @pytest.mark.integration
 @settings(max_examples=30)
 @given(
-    st.integers(40, 90),
+    st.integers(15, 60),
     st.sampled_from(["APP-5", "APP-900"]),
     st.sampled_from(["Assignee", "Status"]),
     st.integers(0, 9),

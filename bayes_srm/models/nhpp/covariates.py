@@ -4,8 +4,7 @@ With x_k the standardised covariates of interval k, its cumulative hazard rises 
 exp(effect'x_k), where H is that of the plain curve. `effect_NAME` is per standard deviation, and `coefficient_NAME` per
 unit.
 
-Shibata, K., Rinsaka, K. and Dohi, T. (2006). Metrics-based software reliability models using non-homogeneous Poisson
-processes. ISSRE 2006, 52-61.
+This is the model of the tool C-SFRAT.
 """
 
 import re

@@ -135,6 +135,7 @@ def _logarithmic(xp: Maths, u: Tensor, p: Named) -> Pair:
     "Failures slow down without end if k < 1, and speed up if k > 1 (Crow, Duane).",
     positive("exponent", 0.8, 0.5),
     finite=False,
+    derived=lambda p: {"crow_lambda": p.multiplier / p.observed_period**p.exponent},
     averaged=True,
     drift_weight=1,
 )

@@ -23,20 +23,12 @@ from bayes_srm.inference.problem import Problem
 from bayes_srm.models.base import GrowthModel, Paths, check_terms, observation_coords
 from bayes_srm.models.distributions import MAX_MEAN
 from bayes_srm.models.nhpp.curves import MEAN_VALUE_FUNCTIONS
+from bayes_srm.models.nhpp.likelihood import jelinski_moranda_terms
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import Parameter, Priors
 
 # For the MLE only. The rate is not searched directly, as it falls to zero when N runs away.
 MLE_PARAMETERS = [Parameter("remaining", lognormal(20, 2)), Parameter("initial_intensity", lognormal(60, 2), -1)]
-
-
-def log_detection_density(xp: Maths, times: Tensor, rate: Tensor) -> Tensor:
-    return xp.log(rate) - rate * times
-
-
-def shared_log_likelihood(xp: Maths, remaining: Tensor, ranks: Tensor, exposure: Tensor) -> Tensor:
-    """The orderings of the faults found, and the survival of the rest, which belong to no one observation."""
-    return xp.log(remaining + ranks).sum() - exposure * remaining
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -56,24 +48,30 @@ class JelinskiMoranda(NhppModel):
     def problem(self, log: FailureLog, priors: Priors, for_mle: bool = False) -> Problem:
         return self._given_total(log) if for_mle else super().problem(log, priors)
 
+    def _times(self, log: FailureLog) -> np.ndarray:
+        """Its intensity is finite at time 0, so no time need be moved."""
+        return log.times
+
     def _given_total(self, log: FailureLog) -> Problem:
         """The likelihood before N is summed out. As in CASRE, N may be fractional."""
         check_terms(log.failures, log)
 
         def log_likelihood(xp: Maths, values: Tensor, p: Named) -> Tensor:
             if log.counts is None:
-                found = log_detection_density(xp, values, p.rate)
-            else:
-                starts = xp.lagged(p.ends)
-                found = values * (xp.log1mexp(p.rate * (starts - p.ends)) - p.rate * starts) - xp.gammaln(values + 1)
+                return jelinski_moranda_terms(xp, values, p.ranks, p.remaining, p.rate, p.end)
+            starts = xp.lagged(p.ends)
+            found = values * (xp.log1mexp(p.rate * (starts - p.ends)) - p.rate * starts) - xp.gammaln(values + 1)
             return found + p.shared / values.shape[0]
 
         def define(pm: ModuleType, data: Named) -> None:
             remaining, intensity = (parameter.declare(pm, data) for parameter in MLE_PARAMETERS)
             total = pm.Deterministic("total_faults", remaining + data.ranks[-1])
             rate = pm.Deterministic("rate", intensity / total / data.observed_period)
-            shared = shared_log_likelihood(symbolic(), remaining, data.ranks, rate * data.observed_period)
-            given = {"rate": rate, "shared": shared, "ends": data.ends}
+            if log.counts is None:
+                given = {"rate": rate, "remaining": remaining, "ranks": data.ranks, "end": data.observed_period}
+            else:  # the orderings of the faults found, and the survival of the rest, belong to no one interval
+                shared = symbolic().log(remaining + data.ranks).sum() - rate * data.observed_period * remaining
+                given = {"rate": rate, "shared": shared, "ends": data.ends}
             observe(pm, "failures", data.observed, given, log_likelihood, None, *observation_coords(log))
 
         observed = log.times if log.counts is None else log.counts

@@ -40,6 +40,8 @@ class MeanValueFunction:
     averaged: bool = False  # whether `assess` averages it, with equal prior weight, without the state-space model
     drift_weight: float = 0.0  # its prior weight in the default forecast
     token: str | None = None  # of a user's curve, unique to it
+    known_changes: tuple[float, ...] = ()  # the times, in the user's unit, at which a phase of testing ends
+    has_many_peaks: bool = False  # whether its likelihood may, so that it needs a thorough search
 
     def log_rise(self, xp: Maths, earlier: Operand, later: Tensor) -> Tensor:
         """The log of the curve's rise between two values of H."""

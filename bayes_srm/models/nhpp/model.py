@@ -33,10 +33,12 @@ from bayes_srm.models.base import (
     Points,
     check_simulated_size,
     check_terms,
+    moved_times,
     observation_coords,
     untied,
 )
 from bayes_srm.models.distributions import exponential_below
+from bayes_srm.models.nhpp.likelihood import Gaps, nhpp_terms, observe_count
 from bayes_srm.models.nhpp.mean_value import MeanValueFunction
 from bayes_srm.models.nhpp.observation import (
     COUNT_BINS,
@@ -74,6 +76,10 @@ class NhppModel(GrowthModel):
         return self.mean_value.token
 
     @property
+    def has_many_peaks(self) -> bool:
+        return self.token is not None or self.mean_value.has_many_peaks
+
+    @property
     def noise_name(self) -> str:
         return self.observation.name
 
@@ -103,8 +109,8 @@ class NhppModel(GrowthModel):
         applied = self.applied(priors, log.end)
         scale = TOTAL_FAULTS if any(p.name == TOTAL_FAULTS.name for p in applied) else EXPECTED_FAILURES
         if log.counts is None:
-            times = untied(log.times, log.end, only_zeros=True)
-            observations: dict[str, Any] = {"observed_times": times, "observed_failures": log.failures}
+            observations: dict[str, Any] = {"observed_times": self._times(log), "observed_failures": log.failures}
+            observations |= Gaps.of(np.zeros(log.failures))._asdict()
         else:
             activity = self.observation.log_activity(np.append(0, log.times))
             observations = {"edges": log.times, "observed_counts": log.counts, "log_activity": activity}
@@ -119,6 +125,17 @@ class NhppModel(GrowthModel):
 
         variant = self.observation.structure, list(observations)
         return self._problem(variant, applied, define, observation_coords(log), observed_period=log.end, **observations)
+
+    def _times(self, log: FailureLog) -> np.ndarray:
+        return untied(log.times, log.end, only_zeros=True)
+
+    def caveats(self, log: FailureLog) -> list[str]:
+        found = []
+        for system in log.systems or [self.observation.binned(log)]:
+            found += moved_times(system.times, self._times(system)) if system.counts is None else []
+        if any(change >= log.end for change in self.mean_value.known_changes):
+            found.append(f"The log ends before the last change of {self.name}, so it says nothing of that phase.")
+        return list(dict.fromkeys(found))
 
     def _further_data(self) -> dict[str, np.ndarray]:
         return {}
@@ -153,28 +170,23 @@ class NhppModel(GrowthModel):
         return ({TOTAL_FAULTS.name: multiplier} if self.finite else {}) | dict(derived)
 
     def _observe_times(self, pm: ModuleType, data: Named, given: dict[str, Tensor], log_normaliser: Tensor) -> None:
-        """A Poisson number of failures, whose times are then independent draws from the curve.
-
-        Replicates are left unsorted, or ArviZ would compare each time with an order statistic.
-        """
-
-        def log_likelihood(xp: Maths, times: Tensor, p: Named) -> Tensor:
-            orderings = xp.gammaln(times.shape[0] + 1.0) / times.shape[0]
-            return self.mean_value.log_time_density(xp, times, p, p.log_normaliser) + orderings
+        """Add the failure times. Replicates are left unsorted, or ArviZ would compare each with an order statistic."""
 
         def simulate(rng: np.random.Generator, size: int, p: Named) -> np.ndarray:
             return p.observed_period * self.mean_value.times_at(rng.random(size), p)
 
-        pm.Poisson("failures", given["expected_failures"], observed=data.observed_failures)
-        observe(
-            pm,
-            "times",
-            data.observed_times,
-            given | {"log_normaliser": log_normaliser},
-            log_likelihood,
-            simulate,
-            "failure",
-        )
+        observe_count(pm, "failures", given["expected_failures"], data.observed_failures)
+        further = {"log_normaliser": log_normaliser, "is_first": data.is_first, "is_last": data.is_last}
+        further["mean_at_end"] = given["expected_failures"]
+        observe(pm, "times", data.observed_times, given | further, self._time_terms, simulate, "failure")
+
+    def _time_terms(self, xp: Maths, times: Tensor, p: Named) -> Tensor:
+        log_multiplier = xp.log(p.expected_failures) - p.log_normaliser
+        hazard, log_slope = self.mean_value.curve(xp, times / p.observed_period, p)
+        height = -xp.expm1(-hazard) if self.finite else hazard
+        log_intensity = log_multiplier + (log_slope - hazard if self.finite else log_slope) - xp.log(p.observed_period)
+        mean = xp.exp(log_multiplier) * height
+        return nhpp_terms(xp, Gaps(p.is_first, p.is_last), log_intensity, mean, 0.0, p.mean_at_end)
 
     def _observe_counts(self, pm: ModuleType, data: Named, given: dict[str, Tensor]) -> None:
         xp, ends = symbolic(), data.edges / data.observed_period
@@ -253,10 +265,10 @@ class NhppModel(GrowthModel):
             past = self.series(log, p)
             distributions = self.observation.distributions(NUMERIC, past, p)
             return Points(distributions.logp(NUMERIC, past.observed), distributions.draw(rng)[0])
-        u = untied(log.times, log.end, only_zeros=True) / log.end
-        spent = np.exp(self.log_expected(np.append(0, np.append(u, 1)), p))
-        terms = self.log_intensity(u, p) - np.log(log.end) - spent[:, :-1]
-        terms[:, -1] -= spent[:, -1]
+        u = self._times(log) / log.end
+        means = np.exp(self.log_expected(np.append(0, u), p)).cumsum(1)
+        log_intensities = self.log_intensity(u, p) - np.log(log.end)
+        terms = nhpp_terms(NUMERIC, Gaps.of(np.zeros(u.size)), log_intensities, means, 0.0, p.expected_failures)
         # Like its term, a replicate is the next failure after the real one before it, given that it comes by the end.
         grid = np.unique(np.concatenate([np.geomspace(u[0] / 100, 1, 60), np.linspace(0, 1, 200), u]))
         heights = running_total(np.exp(self.log_expected(grid, p)))

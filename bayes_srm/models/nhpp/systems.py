@@ -20,11 +20,12 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import pooled_systems
 from bayes_srm.errors import InputError
 from bayes_srm.inference.density import Draws
-from bayes_srm.inference.maths import NUMERIC, Maths, Named, Tensor, symbolic
+from bayes_srm.inference.maths import Maths, Named, Tensor, symbolic
 from bayes_srm.inference.observed import observe
 from bayes_srm.inference.problem import Coords, Problem
 from bayes_srm.models.base import GrowthModel, Points, check_terms, untied
 from bayes_srm.models.distributions import Poisson
+from bayes_srm.models.nhpp.likelihood import Gaps, observe_count
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import Priors
 
@@ -74,24 +75,25 @@ class SystemsModel(NhppModel):
         )
 
     def _observe_all_times(self, pm: ModuleType, data: Named, given: dict[str, Tensor], log_normaliser: Tensor) -> None:
-        """Each system has a Poisson number of failures, whose times are independent draws from its own part."""
+        """Add the failure times. A system that never failed has no term of its own, so the others share it."""
         xp = symbolic()
-        p = Named(**given)
 
-        def log_reached(ends: Tensor) -> Tensor:
-            return self.mean_value.log_rise(xp, 0.0, self.mean_value.curve(xp, ends / data.observed_period, p)[0])
+        def expected_by(ends: Tensor) -> Tensor:
+            hazard = self.mean_value.curve(xp, ends / data.observed_period, Named(**given))[0]
+            return given["expected_failures"] * xp.exp(self.mean_value.log_rise(xp, 0.0, hazard) - log_normaliser)
 
         def log_likelihood(xp: Maths, times: Tensor, p: Named) -> Tensor:
-            return self.mean_value.log_time_density(xp, times, p, p.log_own_normaliser) + p.orderings
+            return self._time_terms(xp, times, p) - p.without_failures / times.shape[0]
 
         def simulate(rng: np.random.Generator, size: int, p: Named) -> np.ndarray:
-            reached = np.exp(p.log_own_normaliser - self.mean_value.log_normaliser(NUMERIC, p))
+            reached = p.mean_at_end / p.expected_failures
             return p.observed_period * self.mean_value.times_at(rng.random(size) * reached, p)
 
-        expected = given["expected_failures"] * xp.exp(log_reached(data.ends) - log_normaliser)
-        pm.Poisson("failures", expected, observed=data.observed_failures, dims="system")
-        own = {"log_own_normaliser": log_reached(data.own_ends), "orderings": data.orderings}
-        observe(pm, "times", data.observed_times, given | own, log_likelihood, simulate, "failure")
+        expected = expected_by(data.ends)
+        observe_count(pm, "failures", expected, data.observed_failures, "system")
+        further = {"log_normaliser": log_normaliser, "is_first": data.is_first, "is_last": data.is_last}
+        further |= {"mean_at_end": expected_by(data.own_ends), "without_failures": (expected * data.never_failed).sum()}
+        observe(pm, "times", data.observed_times, given | further, log_likelihood, simulate, "failure")
 
     def of_system(self, draws: Draws, log: FailureLog, system: FailureLog) -> Draws:
         """The draws as the plain model takes them for one of the systems."""
@@ -124,7 +126,8 @@ def _times(log: FailureLog) -> dict[str, Any]:
         "observed_failures": counts,
         "ends": ends,
         "own_ends": ends.repeat(counts),
-        "orderings": (NUMERIC.gammaln(counts + 1) / np.maximum(counts, 1)).repeat(counts),
+        "never_failed": 1.0 * (counts == 0),
+        **Gaps.of(np.arange(counts.size).repeat(counts))._asdict(),
     }
 
 

@@ -103,7 +103,9 @@ def approximate(
         raise InputError(f"{kind} cannot be approximated by {method!r}. Use `method` {' or '.join(allowed)}.")
     rng = generator(seed if seed is not None or method == "bayes" else 0)
     if is_sample:
-        return _of_sample(*_checked_sample(target, censored), phases, method, end, step, rng)
+        durations, is_censored = _checked_sample(target, censored)
+        found = _of_sample(durations, is_censored, phases, method, end, step, rng)
+        return replace(found, warnings=(*found.warnings, *_about_zeros(durations, is_censored, method)))
     return _of_distribution(target, phases, method, end, step, rng)
 
 
@@ -185,6 +187,13 @@ def _checked_sample(values: ArrayLike, censored: ArrayLike | None) -> tuple[np.n
     if not (np.isfinite(durations) & (durations >= 0)).all() or not (durations[~unfinished] > 0).any():
         raise InputError("Durations must be finite and not negative, and at least one that ended must be above zero.")
     return durations, unfinished
+
+
+def _about_zeros(durations: np.ndarray, censored: np.ndarray, method: str) -> list[str]:
+    zeros = np.count_nonzero((durations == 0) & ~censored)
+    shortest = durations[durations > 0].min()
+    taken = f"{shortest / 2:.3g}, which is half the shortest other" if method == "lus" else "too short to be recorded"
+    return [f"{zeros:,} of the durations are zero, and were taken as {taken}."] if zeros else []
 
 
 def _of_sample(
