@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_srm.assessment.question import round_fifth
 from bayes_srm.domain.bugs import Period
 from bayes_srm.domain.matching import NO_VALUE, Match
+from bayes_srm.domain.releases import NAME_NOT_SAVED
 
 Record = dict[str, Any]
 # Format 1 kept a reader's doubts only as the words of its warnings.
@@ -116,7 +117,9 @@ def _add_dispositions(record: Record, bugs: xr.Dataset) -> None:
     bugs.update({name: ("bug", values) for name, values in added.items()} | {"filter_0": bugs["selected"]})
     is_release = not any(each.startswith("`where") for each in record["log"].get("filters") or ())
     header = next(iter(record["bugs"]["unknown_in"]), "the filters")
-    record["bugs"]["filters"] = [{"header": header, "relation": "=", "values": ["?"], "is_release": is_release}]
+    record["bugs"]["filters"] = [
+        {"header": header, "relation": "=", "values": [NAME_NOT_SAVED], "is_release": is_release}
+    ]
 
 
 def _doubts_in(warnings: list[str]) -> list[Record]:

@@ -43,7 +43,7 @@ def _kept_columns(result: FittedModels, bugs: Bugs) -> dict[int, list[Condition]
     impersonal = [column for column, header in enumerate(table.headers) if is_impersonal(header)]
     typed_in = [column.header for column in log.columns if column.role == "type"]
     impersonal += [column for column, header in enumerate(table.headers) if header in typed_in]
-    impersonal += bugs.release.columns(table) if bugs.release else []
+    impersonal += bugs.release.kept_columns(table) if bugs.release else []
     return {column: None if column in impersonal else named[column] for column in sorted({*named, *impersonal})}
 
 

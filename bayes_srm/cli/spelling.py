@@ -35,6 +35,7 @@ _VERBATIM = (
     "likely_last",
     "what_if",
     "open_by_type",
+    "not_counted",
 )
 
 

@@ -63,6 +63,13 @@ class Condition:
     def __str__(self) -> str:
         return f"{self.header}{self.relation}{','.join(self.values)}"
 
+    def kept_columns(self, table: Table) -> list[int]:
+        """Give its columns, or none if the table is that of a saved result which did not keep them."""
+        try:
+            return self.columns(table)
+        except InputError:
+            return []
+
     def columns(self, table: Table) -> list[int]:
         """Jira repeats a header for each further value, so several columns are one list."""
         return table.named(self.header, "`where`")

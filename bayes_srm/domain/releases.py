@@ -21,6 +21,7 @@ TARGETED_AT = re.compile("(?:target|fix(?:ed)?(?:in)?)(?:versions?|release)(?:na
 FOUND_IN = re.compile("(?:affect(?:s|ed)|foundin|detectedin)?(?:versions?|release)(?:names?)?")
 
 _PRERELEASE = re.compile("rc|alpha|beta|pre|dev|[abm]\\d")
+NAME_NOT_SAVED = "?"  # of a release, in a result of an early format
 MOST_VERSION_CELLS = 500  # distinct ones, in a column of versions whose header is not known
 MOST_RELEASES = 12  # that are pooled, or that teach an endgame. Chosen by hand, for a team's habits change.
 

@@ -15,9 +15,9 @@ from bayes_srm.models.inter_failure import InterFailureModel
 from bayes_srm.models.nhpp.jelinski_moranda import JelinskiMoranda
 from bayes_srm.models.nhpp.model import NhppModel
 
-EARLIEST = 1e-12  # in observed periods: it stands for time 0, where some curves have no logarithm
+FIRST_INSTANT = 1e-12  # in observed periods: it stands for time 0, where some curves have no logarithm
 # Where there is no closed form, so many draws are followed on so many paths each.
-SIMULATED_DRAWS, PATHS_OF_A_DRAW = 400, 100
+DRAWS_FOLLOWED, PATHS_OF_A_DRAW = 400, 100
 
 
 def needs_simulation(model: GrowthModel, log: FailureLog, latest: float) -> bool:
@@ -35,7 +35,7 @@ def intensity(model: GrowthModel, draws: Draws, log: FailureLog, times: np.ndarr
         return (_remaining(draws, log)[:, None] + to_come) * rate * np.exp(-rate * np.maximum(times - log.end, 0))
     if isinstance(model, NhppModel):
         p = model.to_scaled(draws, log.end)
-        return np.exp(model.log_intensity(np.maximum(times / log.end, EARLIEST), p)) / log.end
+        return np.exp(model.log_intensity(np.maximum(times / log.end, FIRST_INSTANT), p)) / log.end
     assert isinstance(model, InterFailureModel)
     found = model.hazard_at(draws, log, np.minimum(times, log.end))
     is_later = times > log.end * SLACK
@@ -103,7 +103,7 @@ def _edges_through(model: GrowthModel, log: FailureLog, times: np.ndarray) -> tu
 def _repeated(draws: Draws) -> Draws:
     """Repeat some of the draws, one for each path."""
     count = len(next(iter(draws.values())))
-    chosen = np.linspace(0, count - 1, min(count, SIMULATED_DRAWS)).astype(int)
+    chosen = np.linspace(0, count - 1, min(count, DRAWS_FOLLOWED)).astype(int)
     return {name: values[chosen].repeat(PATHS_OF_A_DRAW, axis=0) for name, values in draws.items()}
 
 

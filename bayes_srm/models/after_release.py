@@ -24,7 +24,7 @@ import numpy as np
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
-from bayes_srm.domain.releases import FOUND_IN, TARGETED_AT, is_feature_release, version_columns
+from bayes_srm.domain.releases import FOUND_IN, NAME_NOT_SAVED, TARGETED_AT, is_feature_release, version_columns
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.maths import Named, symbolic
 from bayes_srm.inference.nuts import Posterior, sample
@@ -67,7 +67,9 @@ def is_targeted(log: FailureLog) -> bool:
     release = log.bugs.release if log.bugs else None
     if release is None or log.bugs is None or log.origin is None:
         return False
-    columns = set(release.columns(log.bugs.table))
+    columns = set(release.kept_columns(log.bugs.table))
+    if not columns or release.name == NAME_NOT_SAVED:
+        return False
     if columns.intersection(version_columns(log.bugs.table, TARGETED_AT)):
         return True
     return log.releases is not None and columns.isdisjoint(version_columns(log.bugs.table, FOUND_IN))

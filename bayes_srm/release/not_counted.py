@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.domain.bugs import Bugs, Disposition, Period
+from bayes_srm.domain.bugs import Disposition, Period
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Condition, Match, all_of
 from bayes_srm.domain.releases import InRelease, version_columns
-from bayes_srm.errors import InputError
 from bayes_srm.release.accounting import Standing
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.limits import BacklogLimit
@@ -47,7 +46,7 @@ def _left_out(limit: BacklogLimit, log: FailureLog) -> Iterator[tuple[str, str, 
     bugs = log.bugs
     assert bugs is not None
     matches = {**bugs.filters} | {each: bugs.match_alone(each) for each in limit.scope.conditions(log)}
-    columns_of = {each: _columns(each, bugs) for each in matches}
+    columns_of = {each: each.kept_columns(bugs.table) for each in matches}
     typed_in = _columns_of_role("type", log) or _columns_of_role("labels", log)
     of_versions = [
         x for x in matches if isinstance(x, InRelease) or set(columns_of[x]) & set(version_columns(bugs.table))
@@ -74,13 +73,6 @@ def _left_out(limit: BacklogLimit, log: FailureLog) -> Iterator[tuple[str, str, 
         rows = limit.at_fault(rows, log)
         cells = bugs.table.select(rows).joined_cells(columns[reason]) if columns[reason] else [""] * rows.sum()
         yield from ((reason, cell, row) for cell, row in zip(cells, np.flatnonzero(rows).tolist(), strict=True))
-
-
-def _columns(condition: Condition, bugs: Bugs) -> list[int]:
-    try:
-        return condition.columns(bugs.table)
-    except InputError:  # a saved result keeps only some columns
-        return []
 
 
 def _columns_of_role(role: str, log: FailureLog) -> list[int]:

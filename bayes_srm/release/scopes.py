@@ -114,12 +114,10 @@ def undecided_cells(scopes: Iterable[Scope], log: FailureLog, unknown: np.ndarra
 
 def _option_for_versions(bugs: Bugs, unknown: np.ndarray) -> str:
     """Give the option that says of the versions in these rows that they are not the release, if any is unclear."""
-    if bugs.release is None or not bugs.table.headers:
+    columns = bugs.release.kept_columns(bugs.table) if bugs.release else []
+    if bugs.release is None or not columns:
         return ""
-    try:
-        cells = bugs.table.select(unknown).joined_cells(bugs.release.columns(bugs.table))
-    except InputError:  # a result of an older format does not have the cells
-        return ""
+    cells = bugs.table.select(unknown).joined_cells(columns)
     names = bugs.release.unclear_names(cells)[:VERSIONS_NAMED]
     return setting("elsewhere", ",".join(names)) if names else ""
 

@@ -12,7 +12,7 @@ from bayes_srm.report.phrases import printable
 from bayes_srm.report.style import GREY, INK, ORANGE, Axes, fan, finish, literal, mark_deferred
 
 # In weeks: what is shown before today and after shipping, and the least that is shown before shipping.
-WEEKS_BEFORE, WEEKS_AFTER, FEWEST_WEEKS = 6, 3, 12
+WEEKS_BACK, WEEKS_AFTER, FEWEST_WEEKS = 6, 3, 12
 FORECAST_POINTS = 40
 LONGEST_NAME = 14
 NAME_HEIGHT = 0.062  # as a share of the plot's
@@ -25,7 +25,7 @@ def plot_endgame(result: Assessment, ax: Axes) -> None:
     events = result.endgame.fit.model.events
     end = result.log.end
     days_left = float(np.median(result.endgame.time_left))
-    first = max(days_left / DAYS_A_WEEK + WEEKS_BEFORE, FEWEST_WEEKS)
+    first = max(days_left / DAYS_A_WEEK + WEEKS_BACK, FEWEST_WEEKS)
     weeks = np.linspace(first, -WEEKS_AFTER, 200)
     for place, (release, spells) in enumerate(events.earlier.items()):
         times = shipping_time(release, result.log) - DAYS_A_WEEK * weeks

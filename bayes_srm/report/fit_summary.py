@@ -53,7 +53,7 @@ def summarise_outlook(fit: Fit, asked: Asked, seed: int | None) -> Summary:
     """Answer what was asked of one fit. A bootstrap is slow, so it runs only for a question."""
     unit = fit.log.unit
     systems = [{"name": log.source, "end": log.end, "failures": log.failures} for log in fit.log.systems]
-    summary: Summary = {"systems": systems, "terminated": fit.terminated, "note_on_total": fit.note_on_total}
+    summary: Summary = {"systems": systems, "terminated": fit.terminated}
     summary |= dict.fromkeys(("mtbf", "at", "time_to_mtbf", "unbiased_exponent", "goodness_of_fit", "prediction"))
     if any(asked._replace(test_fit=False)) or fit.kinds_of_bounds[0] != "bootstrap":
         time = fit.log.end if asked.at is None else positive_duration(asked.at, unit, "`at`")
@@ -66,6 +66,10 @@ def summarise_outlook(fit: Fit, asked: Asked, seed: int | None) -> Summary:
         summary["time_to_mtbf"] = {"target": target} | fit.time_to_mtbf(target, bounds=asked.bounds)._asdict()
     with suppress(InputError):  # only the power law on failure times has one
         summary["unbiased_exponent"] = fit.unbiased_exponent()._asdict()
+    summary["notes"] = [fit.note_on_total] if fit.note_on_total else []
+    if summary["unbiased_exponent"] or (asked.bounds or fit.kinds_of_bounds[0]) in ("crow", "chi-squared"):
+        ending = {"time": "at a set time", "failure": "at its last failure"}[fit.terminated]
+        summary["notes"].append(f"Exact bounds assume that the test ended {ending}. If not, say so with `terminated`.")
     if asked.test_fit:
         summary["goodness_of_fit"] = fit.goodness_of_fit().to_dict("index")
     if asked.horizon:
@@ -84,7 +88,13 @@ def summarise_comparison(result: Comparison) -> Summary:
         model["mtbf"] = {method: found._asdict() for method, found in mtbf._asdict().items()}
         model["loo"] = loo._asdict()
         model["new_failures"] = {method: limits._asdict() for method, limits in predictions._asdict().items()}
-    return {"models": models, "horizon": result.horizon, "unit": result.bayes[0].log.unit, "seed": result.seed}
+    first = result.bayes[0]
+    note = (
+        f"These weights say which curve best explains the past, under {first.model.noise_name} noise. `assess` is "
+        "built to forecast, so by default it lets the rate drift and averages other curves. To make it use the "
+        f"first model here, give it `models={first.name!r}` `noise={first.model.noise_name!r}`."
+    )
+    return {"models": models, "horizon": result.horizon, "unit": first.log.unit, "seed": result.seed, "notes": [note]}
 
 
 def summarise_allocation(split: Allocation, log: FailureLog) -> Summary:

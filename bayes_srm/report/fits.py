@@ -32,21 +32,17 @@ def show_fit(summary: Summary) -> None:
             f"Log-likelihood {summary['log_likelihood']:.4f}, AIC {summary['aic']:.2f}, "
             f"BIC {summary['bic']:.2f}, MSE {summary['mse']:.5g}."
         )
-    say(*filter(None, [summary["note_on_total"]]))
     if summary["unbiased_exponent"]:
         say(f"The unbiased exponent is {_bounded(summary['unbiased_exponent'])}, with exact 90% bounds.")
     if summary["mtbf"]:
         _show_measures(summary)
     if summary["time_to_mtbf"]:
         say(_time_to_target(summary["time_to_mtbf"], summary["at"]["unit"]))
-    is_exact = summary["mtbf"] and summary["mtbf"]["current"]["bounds"] in ("crow", "chi-squared")
-    if is_exact or summary["unbiased_exponent"]:
-        ending = {"time": "at a set time", "failure": "at its last failure"}[summary["terminated"]]
-        say(f"Exact bounds assume that the test ended {ending}. If it did not, give --terminated.")
     if summary["goodness_of_fit"] is not None:
         _show_tests(summary["goodness_of_fit"])
     if summary["prediction"]:
         _show_prediction(summary)
+    say(*summary["notes"])
     show_read(summary)
     warn(summary["warnings"])
 
@@ -142,10 +138,6 @@ def show_comparison(summary: Summary) -> None:
     mtbfs = [[model["name"], *map(_bounded, model["mtbf"].values())] for model in summary["models"]]
     say("")
     table(["Current MTBF (90%)", "Bayes", "MLE"], mtbfs)
-    say(
-        f"These weights say which curve best explains the past, under {summary['models'][0]['noise']} noise. `assess` "
-        "is built to forecast, so by default it lets the rate drift and averages other curves. To make it use the "
-        f"first model here, give it --model {summary['models'][0]['name']} --noise {summary['models'][0]['noise']}."
-    )
+    say(*summary["notes"])
     show_read(summary)
     warn(summary["warnings"])

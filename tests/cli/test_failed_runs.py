@@ -30,13 +30,21 @@ def test_a_save_that_fails_keeps_the_old_file(tmp_path):
 
 @pytest.mark.integration
 @pytest.mark.parametrize("flags", [[], ["--json"]])
-@pytest.mark.parametrize("kind", ["full", "closed pipe"])
-def test_output_that_cannot_be_written_is_no_verdict(kind, flags):
-    reading, writing = os.pipe()
-    os.close(reading)
-    with open("/dev/full" if kind == "full" else writing, "w") as output:
+def test_output_that_cannot_be_written_is_no_verdict(flags):
+    with open("/dev/full", "w") as output:
         done = subprocess.run([*COMMAND, "inspect", "example:ohba", *flags], stdout=output, stderr=subprocess.PIPE)
     assert done.returncode == 2 and done.stderr.startswith(b"Error: Standard output cannot be written")
+
+
+@pytest.mark.integration
+@pytest.mark.parametrize("flags", [[], ["--json"]])
+def test_a_closed_pipe_is_no_error_and_keeps_the_gates_verdict(flags):
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = ["gate", "example:tracker", "--model", "constant", "--max-open", "0", *flags]
+    with open(writing, "w") as output:
+        done = subprocess.run([*COMMAND, *words], stdout=output, stderr=subprocess.PIPE)
+    assert (done.returncode, done.stderr) == (1, b"")
 
 
 def test_a_crash_is_no_verdict(command, monkeypatch):

@@ -50,6 +50,7 @@ def test_options_and_paths_are_kept(command):
     command("init", "bugs.csv", "--where", "Priority!=Minor", "--working-days", "--output", "settings/a.toml")
     kept = read_config("settings/a.toml", None)
     assert Path(kept.files[0]).samefile("bugs.csv") and kept.reading == {
+        "known_values": ["Issue Type=Bug", "Priority=Blocker,Fatal,Showstopper,Critical,Major,Minor"],
         "where": ["Priority!=Minor"],
         "working_days": True,
         "types": ["Bug"],
@@ -92,7 +93,8 @@ def test_a_long_backlog_is_judged_by_its_next_release(command):
     table.loc[270:, "Fix Version/s"] = "2.0"
     with_open(table, 4, **{"Fix Version/s": "2.0", "Issue Type": "Task"}).to_csv("bugs.csv", index=False)
     command("init", "bugs.csv")
-    assert written()["read"] == {"types": ["Bug"], "release": "1.0"}
+    known = ["Issue Type=Task,Bug", "Priority=Blocker,Critical,Major,Minor"]
+    assert written()["read"] == {"types": ["Bug"], "release": "1.0", "known_values": known}
     Path("release.toml").unlink()
     with_open(table, 4, **{"Fix Version/s": "2.0"}).to_csv("bugs.csv", index=False)
     command("init", "bugs.csv")

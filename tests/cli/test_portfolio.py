@@ -65,7 +65,7 @@ def test_on_a_dask_cluster(files):
 
 def test_a_worker_that_dies_and_a_file_that_is_no_settings_are_failures(files):
     class Dying(ThreadPoolExecutor):
-        def submit(self, work):
+        def submit(self, *job):
             return super().submit(lambda: 1 / 0)
 
     with Dying() as pool:

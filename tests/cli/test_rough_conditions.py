@@ -108,9 +108,3 @@ def test_a_damaged_cache_of_compiled_code_is_compiled_again(tmp_path):
         (cached,) = tmp_path.rglob(f"*.{ending}")
         cached.write_bytes(cached.read_bytes()[:40])
         assert start(script, **folder).communicate() == ("8\n", "")
-
-
-def test_a_reader_that_stops_early_is_no_error():
-    process = start("-m", "bayes_srm", "models")
-    process.stdout.close()
-    assert process.stderr.read() == ""

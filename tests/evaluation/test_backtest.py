@@ -80,7 +80,7 @@ def test_local_processes_survive_a_bad_file(alone, tmp_path):
     (tmp_path / "bad.csv").write_text("T,FC\n1,-3\n")
     late = srm.FailureLog([7, 8, 9.0], 10, source="late")
     result = srm.backtest([tmp_path / "bad.csv", "example:ohba", late], **QUICK)
-    assert "bad.csv" in result.errors[0] and result.errors[1].startswith("late, cut at 4")
+    assert "bad.csv" in result.errors[0] and result.errors[1].startswith("late, as of 4")
     assert result.forecasts.iloc[:8].equals(alone.forecasts)
 
 

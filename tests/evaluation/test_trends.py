@@ -49,7 +49,7 @@ def test_a_number_of_weeks_must_be_whole_and_few(written):
 def test_a_trend_says_where_it_has_hindsight_or_no_log():
     log = srm.read(jira_export(), where="Priority=Major", start="2024-10-20")
     today = srm.assess(log, criteria={"max_open": 0, "search": 7}, models="constant", seed=1)
-    found = " ".join(trend_of(today, Asked(2), {"models": "constant"}, print, in_parallel=False).warnings)
+    found = " ".join(trend_of(today, Asked(2), {"models": "constant"}, print).warnings)
     assert "today's priority and version" in found and "cannot go back 2 weeks" in found
 
 

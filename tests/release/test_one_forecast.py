@@ -172,4 +172,4 @@ def test_only_what_is_asked_for_is_worked_out(command, monkeypatch):
     )
     monkeypatch.setattr("bayes_srm.assessment.fitted.fit_by_mle", None)
     assert command("assess", "example:release", "--release", "7.0", "--max-open", 10, "--seed", 1).code == 0
-    assert len(set(runs)) == 2
+    assert len(set(runs)) == 3  # the level of new bugs, the endgame, and the bugs after the release

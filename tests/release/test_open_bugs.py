@@ -142,7 +142,8 @@ def test_a_saved_result_answers_alike_and_can_be_anonymous(result, tmp_path):
 def test_titles_stay_text_everywhere_and_can_be_left_out(result, command):
     result.save("saved.nc")
     files = ("--report", "page.html", "--summary", "summary.md", "--bugs", "bugs.csv")
-    assert command("report", "saved.nc", *files, "--json").json["open_bugs"][0]["title"] == TITLE
+    done = command("report", "saved.nc", *files, "--json")
+    assert not done.err and done.json["open_bugs"][0]["title"] == TITLE
     page, markdown, rows = (Path(name).read_text(encoding="utf-8") for name in files[1::2])
     assert "&lt;b&gt;`seed`" in page and "<b>`seed`" not in page and 'href="https://jira.example/browse/DEMO' in page
     command("report", "saved.nc", "--planned", "2020-01-01", "--summary", "overdue.md")  # which lists bugs
