@@ -89,7 +89,7 @@ def save(result: FittedModels, path: PathLike) -> None:
         "question": vars(asked)
         | {"criteria": vars(Criteria.of(asked.criteria)), "what_if": [x.as_mapping() for x in asked.what_ifs]},
         "fits": [_store_fit(fit, f"_{i}" if i else "", groups) for i, fit in enumerate(result.fits)],
-        "mle_fits": [{name: getattr(fit, name) for name in FIT_FIELDS} for fit in result.known_mle_fits],
+        "mle_fits": [{name: getattr(fit, name) for name in FIT_FIELDS} for fit in result.mle_fits],
         "repair": result.repair and _store_repair(result.repair, groups),
         "detections": result.detections and _store_fit(result.detections, "_detections", groups),
         "sampling": asdict(result.sampling),

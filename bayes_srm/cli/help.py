@@ -16,6 +16,7 @@ SECTIONS = {
         "explain",
         "report",
         "summary",
+        "status",
         "save",
         "since",
         "trend",
@@ -71,9 +72,9 @@ def value_name(name: str, kinds: tuple[object, ...]) -> str:
 def options_by_section(options: list[Any]) -> dict[str, list[Any]]:
     by_name = {option.name: option for option in options if not option.required}
     sections = {"Required": [option for option in options if option.required]}
-    sections |= {
-        section: [by_name.pop(name) for name in names if name in by_name] for section, names in SECTIONS.items()
-    }
+    # A command that takes no criteria may still have a flag of the same name.
+    wanted = {section: names for section, names in SECTIONS.items() if section != "Criteria" or "max_open" in by_name}
+    sections |= {section: [by_name.pop(name) for name in names if name in by_name] for section, names in wanted.items()}
     sections["Options"] = list(by_name.values())
     return {section: found for section, found in sections.items() if found}
 

@@ -7,9 +7,10 @@ import os
 import sys
 import traceback
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option, Typer
+from typer.core import TyperGroup
 
 from bayes_srm.cli import assessing, connecting, demonstrating, modelling, portfolio, queueing, renewing
 from bayes_srm.cli.help import SectionedCommand, name_values
@@ -19,18 +20,42 @@ from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InferenceError, InputError
 from bayes_srm.utils.environment import cache_folder
 
-COMMANDS: tuple[Command, ...] = (
-    *(connecting.init, assessing.assess, assessing.gate, assessing.report, connecting.inspect, connecting.fetch),
-    portfolio.portfolio,
-    assessing.backtest,
-    *(modelling.fit, modelling.compare, modelling.check, modelling.models, modelling.simulate, modelling.seeding),
-    modelling.allocate,
-    demonstrating.demonstrate,
-    *(queueing.queue, queueing.approximate, renewing.renewal),
-)
+COMMANDS_BY_PURPOSE: dict[str, tuple[Command, ...]] = {
+    "Commands for a release": (
+        connecting.init,
+        assessing.assess,
+        assessing.gate,
+        assessing.report,
+        connecting.inspect,
+        connecting.fetch,
+        portfolio.portfolio,
+        assessing.backtest,
+    ),
+    "Commands for a failure log": (
+        modelling.fit,
+        modelling.compare,
+        modelling.check,
+        modelling.models,
+        modelling.simulate,
+        modelling.seeding,
+        modelling.allocate,
+        demonstrating.demonstrate,
+    ),
+    "Commands for the models of the papers": (queueing.queue, queueing.approximate, renewing.renewal),
+}
+COMMANDS = tuple(command for commands in COMMANDS_BY_PURPOSE.values() for command in commands)
+
+
+class _SectionedGroup(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        for purpose, commands in COMMANDS_BY_PURPOSE.items():
+            with formatter.section(purpose):
+                formatter.write_dl([(each.__name__, self.commands[each.__name__].short_help) for each in commands])
+
 
 # Plain help: rich's takes longer to import than all the rest.
 app = Typer(
+    cls=_SectionedGroup,
     no_args_is_help=True,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,

@@ -32,9 +32,10 @@ from bayes_srm.report.phrases import anchored, date_after, date_named, day_named
 from bayes_srm.report.schema import Assessed, Summary, as_range
 from bayes_srm.report.style import place_on_axis
 
-MOST_STORED = 1_700_000  # characters of paths, over all variants
+MOST_STORED = 3_300_000  # characters of paths, over all variants
 LARGEST = 65_535  # of a stored number
 MOST_DATES = 16
+OTHERS_REACH = 1.25  # the paths of other variants go on for so much of the time until they are ready
 LAST_STEP = 255  # of `closedBy`, which has a byte for each bug and path
 
 
@@ -82,13 +83,15 @@ def _known(change: WhatIf, listed: list[Alternative], result: Assessment) -> Alt
 
 
 def _packed(values: np.ndarray) -> str:
-    """Changes from one time to the next, low bytes before high ones: that is what deflates well."""
-    steps = np.diff(values.clip(0, LARGEST).astype("<u2"), prepend=np.uint16(0)).ravel().view(np.uint8).reshape(-1, 2)
-    return _deflated(steps.T.tobytes())
+    """Pack a table with a column for each time: as the zigzag codes of its changes, and with the low bytes first."""
+    steps = np.diff(values.clip(0, LARGEST).astype("<u2"), prepend=np.uint16(0)).view("<i2").T.ravel()
+    codes = (steps << 1) ^ (steps >> 15)
+    return _deflated(codes.view(np.uint8).reshape(-1, 2).T.tobytes(), zlib.Z_RLE)
 
 
-def _deflated(data: bytes) -> str:
-    return base64.b64encode(zlib.compress(data, 4)).decode()
+def _deflated(data: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY) -> str:
+    packer = zlib.compressobj(strategy=strategy)
+    return base64.b64encode(packer.compress(data) + packer.flush()).decode()
 
 
 def _deferrable(result: Assessment) -> np.ndarray:
@@ -162,16 +165,19 @@ def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bu
 def _add_paths(
     variants: list[Summary], alternatives: list[Alternative], result: Assessment, summary: Assessed, plans: list[float]
 ) -> None:
-    """Give the variants what lets the page change their limits, the first ones first, as far as there is room."""
+    """Give the variants what lets the page change their limits, the other dates first, as far as there is room."""
     room = MOST_STORED
     closings = []
-    for variant, (change, _, decision, _) in zip(variants, alternatives, strict=True):
+    pairs = sorted(zip(variants, alternatives, strict=True), key=lambda pair: pair[1].what_if.changes_the_queue)
+    for variant, (change, _, decision, _) in pairs:
         assert decision.met is not None and decision.readiness is not None
         is_remedy = change.speed != 1 and change not in result.question.what_ifs
         has_fractions = any(limit.bound % 1 for limit in decision.criteria.limits.values())
         if is_remedy or change.defer or decision.criteria.forecast_limits or has_fractions or room < 0:
             continue
         until = max([time_shown(decision), *([] if result.endgame else plans)])
+        if change != WhatIf():
+            until = min(until, OTHERS_REACH * max(decision.ready_time or 0, decision.time_weighed))
         if decision.readiness.simulated:
             paths, closed_by = _paths(decision, min(until, tested_range(result.log)), _deferrable(result))
             room -= len(json.dumps(paths))
@@ -203,7 +209,7 @@ def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary,
         "counts": [_packed(np.ceil(limit.outcomes(at)[:, :kept])) for limit in decision.criteria.limits.values()],
     }
     is_additive = not decision.forecast.crews and all(x.counts_bugs for x in decision.criteria.limits.values())
-    return paths, _deflated(closed_by.tobytes()) if is_additive else None
+    return paths, _deflated(closed_by.tobytes(), zlib.Z_RLE) if is_additive else None
 
 
 def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Summary]:

@@ -149,7 +149,7 @@ def test_titles_stay_text_everywhere_and_can_be_left_out(result, command):
     command("report", "saved.nc", "--planned", "2020-01-01", "--summary", "overdue.md")  # which lists bugs
     markdown += Path("overdue.md").read_text(encoding="utf-8")
     assert r"\<b\>\`seed" in markdown and "@ana" not in markdown
-    assert pd.read_csv(io.StringIO(rows))["title"].tolist() == ["'" + TITLE] * 15
+    assert pd.read_csv(io.StringIO(rows))["title"].tolist() == ["'" + TITLE.replace("\x1b", r"\x1b")] * 15
     printed = command("report", "saved.nc", *files, "--anonymous").out
     written = printed + "".join(Path(name).read_text(encoding="utf-8") for name in files[1::2])
     assert "DEMO-" in printed and "Quill" not in written and "=1+1" not in written

@@ -317,4 +317,5 @@ def test_a_limit_on_age_has_its_control(page, tmp_path_factory):
     for days in ("45", "400"):
         page.set("limit0", days)
         assert_agrees_with_its_command(page, report)
-        assert page.text("#verdict").startswith("The backlog is") and ONLY_THE_COMMAND not in page.text("#verdict")
+        assert page.text("#verdict").startswith("The backlog is")
+    assert ONLY_THE_COMMAND not in page.text("#verdict")

@@ -11,8 +11,13 @@ async function openCurves(given) {
   async function unpack(text, columns) {
     const bytes = await inflate(text);
     const values = new Uint16Array(bytes.length / 2);
-    for (let i = 0; i < values.length; i++) values[i] = bytes[i] + 256 * bytes[values.length + i] + (i % columns ? values[i - 1] : 0);
-    return { rows: values.length / columns, at: (row, column) => values[row * columns + column] };
+    const rows = values.length / columns;
+    for (let i = 0; i < values.length; i++) {
+      const code = bytes[i] + 256 * bytes[values.length + i];
+      const change = (code >> 1) ^ -(code & 1);
+      values[i] = change + (i < rows ? 0 : values[i - rows]);
+    }
+    return { rows, at: (row, column) => values[column * rows + row] };
   }
 
   for (const { paths, byBound } of given.variants) {
