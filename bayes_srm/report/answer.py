@@ -52,9 +52,10 @@ def _on_the_criteria(summary: Assessed, room: Room) -> list[list[Block]]:
     top += paragraphs(endgame.on_shipping(summary), name="ships")
     top += track_record.blocks(summary)
     criteria: list[Block] = [Table(*verdict.criteria_table(summary, room.criteria), "criteria")]
-    criteria += paragraphs([*verdict.on_the_criteria_together(summary), *after_release.on_the_first_screen(summary)])
+    criteria += paragraphs(verdict.on_the_criteria_together(summary))
     if room.has_asides:
         criteria += paragraphs([*wording.sum_of_bugs(summary), *_by_type(summary)])
+    criteria += paragraphs(after_release.on_the_first_screen(summary))
     on_age = [backlog.weeks_ahead(summary), backlog.deadlines_table(summary, room.rows)]
     if summary["release"]["is_continuous"]:
         pace = paragraphs([wording.open_bugs(summary), backlog.time_to_fix(summary)])

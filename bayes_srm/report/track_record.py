@@ -80,4 +80,4 @@ def scores_table(scores: Sequence[Summary]) -> Table:
         ]
         for x in scores
     ]
-    return ["Replays", "Date held", "Days off", "Its error", "Open bugs held", "Their error"], rows
+    return ["Replays", "Date held", "Days off", "Date's error", "Open bugs held", "Count's error"], rows
