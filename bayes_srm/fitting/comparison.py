@@ -28,6 +28,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+MOST_EFFECTIVE = 3  # chosen by hand: times as many effective parameters as real ones
+
+
 class Predictions(NamedTuple):
     """The new failures that one model expects, by three methods."""
 
@@ -86,7 +89,19 @@ class Comparison(Shown):
         own = [fit for fit in self.bayes if fit.is_own]
         doubts = [str(doubt) for fit in own for doubt in fit.doubts]
         no_weight = "A posterior of your own has no marginal likelihood, and so no weight. Compare it by LOO."
-        return flaws + doubts + [no_weight] * bool(own) + [message] * bool(unreliable)
+        return flaws + doubts + self._misfit + [no_weight] * bool(own) + [message] * bool(unreliable)
+
+    @property
+    def _misfit(self) -> list[str]:
+        """Warn if even the best model has far more effective parameters than real ones, which a right one has not."""
+        best = self.bayes[0]
+        effective = self.loo[0].p_loo
+        if not effective > MOST_EFFECTIVE * best.free_parameters:
+            return []
+        return [
+            f"The data scatter more than even {best.name} allows: it has {best.free_parameters} parameters, but LOO "
+            f"counts {effective:.0f}. These intervals and weights are then too sure. Try `noise='drift'`."
+        ]
 
     def summary(self) -> "pd.DataFrame":
         import pandas as pd

@@ -30,6 +30,11 @@ FEWEST_FOR_AN_INTERVAL = 20  # draws
 
 def add_details(summary: schema.Assessed, result: Assessment) -> None:
     summary["models"] = summarise_models(result.fits, result.mle_fits, result.weights)
+    for model in summary["models"] if result.endgame else ():
+        for fit in (model, model["mle"]):
+            fit["warnings"].append(
+                "This fit alone is no forecast: the endgame multiplies it, for the time that is left."
+            )
     summary["checks"] = _checks(result)
     _add_to_forecast(summary["forecast"], result)
     point_estimate = result.mle_decision

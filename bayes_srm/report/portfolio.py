@@ -86,19 +86,19 @@ def row(name: str, file: str, summary: Assessed) -> Project:
         "words": {
             "planned": planned.get("date") or day or "",
             "chance": verdict.against(planned["chance_met"], release) if day else "",
-            "ready": _ready(summary) if is_waiting else "",
+            "ready": _dated(release["ready_time"], release["ready_date"], summary) if is_waiting else "",
+            "even": _dated(even.get("time"), even.get("date"), summary) if is_waiting else "",
+            "commit": _dated(release["commit_time"], release["commit_date"], summary) if is_waiting else "",
             "trend": summary["trend"].get("direction", ""),
         },
     }
 
 
-def _ready(summary: Assessed) -> str:
-    """Products may be as of different years, so a date is written whole."""
-    release = summary["release"]
-    time = release["ready_time"]
+def _dated(time: float | None, date: str | None, summary: Assessed) -> str:
+    """Name a time. Products may be as of different years, so a date is written whole."""
     if time is None or verdict.is_untested(time, summary):
         return "not in sight"
-    return release["ready_date"] or verdict.review_named(time, summary)
+    return date or verdict.review_named(time, summary)
 
 
 def _order(summary: Assessed) -> list[float]:

@@ -236,3 +236,8 @@ def test_the_command_line_asks_the_same(command, power_law, tmp_path):
 def test_a_total_below_what_was_found_is_explained(command):
     done = command("assess", "example:sys1", "--details", "--seed", 1)
     assert "can be below the 136 found" in " ".join(done.out.split())
+
+
+def test_compare_warns_where_the_counts_scatter_more_than_its_best_model_allows(ohba):
+    assert "too sure" in " ".join(srm.compare(ohba, ["delayed-s"], seed=1).warnings)
+    assert "too sure" not in " ".join(srm.compare(ohba, ["delayed-s"], noise="overdispersed", seed=1).warnings)
