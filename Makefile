@@ -45,24 +45,15 @@ lowest:
 	.venv-lowest/bin/pytest -q -n 2 --dist loadfile tests/io tests/assessment/test_saving.py tests/report/test_report.py
 
 bench: $(VENV)/.bench
-	$(BIN)/python benchmarks/whole_process.py
-	$(BIN)/python benchmarks/matrix_exponential.py
-	$(BIN)/python benchmarks/em.py
-	$(BIN)/python benchmarks/repair_queue.py
-	$(BIN)/python benchmarks/scaling.py
-	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/gate_outlook.py
-	$(BIN)/python benchmarks/many_limits.py
-	$(BIN)/python benchmarks/fetching.py
-	$(BIN)/python benchmarks/meeting.py
+	$(BIN)/python benchmarks/timings/run.py
 
 studies: $(VENV)/.bench
-	$(BIN)/python benchmarks/forecast_accuracy.py
-	$(BIN)/python benchmarks/simulated_projects.py
-	$(BIN)/python benchmarks/calibration.py
-	$(BIN)/python benchmarks/queue_bands.py
-	$(BIN)/python benchmarks/seed_spread.py
-	$(BIN)/python benchmarks/lucky_passes.py
+	$(BIN)/python benchmarks/studies/forecast_accuracy.py
+	$(BIN)/python benchmarks/studies/simulated_projects.py
+	$(BIN)/python benchmarks/studies/calibration.py
+	$(BIN)/python benchmarks/studies/queue_bands.py
+	$(BIN)/python benchmarks/studies/seed_spread.py
+	$(BIN)/python benchmarks/studies/lucky_passes.py
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -1,10 +1,15 @@
 """One simulated release, followed week by week: at today's pace, and as its team ends releases."""
 
+import sys
+from pathlib import Path
+
 from matplotlib.figure import Figure
-from simulated_team import Team
 from study import panels, run, show, spread
 
 import bayes_srm as srm
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from simulated_team import Team
 
 TEAM = Team()
 LIMIT = 15

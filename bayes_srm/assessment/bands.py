@@ -108,7 +108,7 @@ BAND_TABLES = {
 
 
 def all_bands(result: FittedModels) -> pd.DataFrame:
-    """In one long table."""
+    """Give every band of a result in one long table."""
     tables = {name: table.reset_index() for name, build in BAND_TABLES.items() if (table := build(result)) is not None}
     long = [
         table.melt(table.columns.intersection(["time", "n"]), var_name="statistic").assign(band=name)

@@ -27,7 +27,9 @@ class BugChanges(NamedTuple):
 
 
 def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequence[Scope] = ()) -> BugChanges | None:
-    """None unless both logs list their bugs. `cut` is the end of the older on the clock of the newer.
+    """Find the bugs that came and went between two logs.
+
+    None unless both logs list their bugs. `cut` is the end of the older on the clock of the newer.
 
     A blocker has the highest priority of its scale, or is in one of the `blocking` scopes.
     """
@@ -57,7 +59,7 @@ def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequenc
 
 
 def _has_another_version(bugs: Bugs) -> np.ndarray:
-    """By id, whether a row names a version that is not the log's release. A blank cell names none."""
+    """Mark the rows that name a version which is not the log's release. A blank cell names none."""
     assert bugs.release is not None
     is_named = bugs.table.any_of(bugs.release.columns(bugs.table), lambda cell: not is_undecided(cell))
     return is_named & (bugs.filters[bugs.release] != Match.YES)
@@ -86,7 +88,7 @@ def _identities(log: FailureLog, rows: np.ndarray) -> list[object]:
 
 
 def moments(log: FailureLog, times: np.ndarray) -> list[float]:
-    """Those times on a clock that any log of the project shares: dates in whole seconds."""
+    """Put some times on a clock that any log of the project shares: dates in whole seconds."""
     if log.origin is None:
         return times.round(6).tolist()
     days = log.working.calendar_days(log.origin, times) if log.working else times

@@ -154,7 +154,7 @@ def changes(old: FittedModels, new: FittedModels) -> Changes:
 
 
 def _moved(old: FittedModels, criteria: Criteria, name: str, chance_now: float | None) -> Moved:
-    """What the older run says of this limit with this mission, whatever it was asked itself."""
+    """Work out what the older run says of this limit with this mission, whatever it was asked itself."""
     limit = criteria.limits[name]
     own = {key: list(value) for key, value in limit.scope._asdict().items() if value} | {limit.kind: limit.bound}
     alone: dict[str, Any] = {"groups": [own]} if limit.scope else own
@@ -171,7 +171,7 @@ def _moved(old: FittedModels, criteria: Criteria, name: str, chance_now: float |
 
 
 def _overlap(then: FailureLog, now: FailureLog) -> bool:
-    """Whether most of the sparser log is in the other, over the time that both cover. Filters may differ."""
+    """Say whether most of the sparser log is in the other, over the time that both cover. Filters may differ."""
     if (then.counts is None) != (now.counts is None):
         return False
     if then.counts is not None and now.counts is not None:

@@ -311,7 +311,7 @@ class FittedModels:
 
     @property
     def mle_fits(self) -> list[Fit]:
-        """For each of `fits`, the same model under Poisson noise by maximum likelihood."""
+        """The maximum likelihood fit of each model of `fits`, under Poisson noise."""
         if not self.known_mle_fits:
             for fit in self.fits:
                 starts = None if fit.model.token else 3  # a user's curve gets the whole search

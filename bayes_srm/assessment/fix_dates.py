@@ -14,7 +14,10 @@ def _open_keys(log: FailureLog) -> list[str]:
 
 
 def known_fix_times(log: FailureLog, stated: Mapping[str, float]) -> np.ndarray | None:
-    """For each open bug, or NaN. A date that has gone by has proved wrong, and counts for nothing."""
+    """Give the stated time until each open bug is fixed, or NaN.
+
+    A date that has gone by has proved wrong, and counts for nothing.
+    """
     ahead = {bare_key(key): max(time, A_MOMENT) for key, time in stated.items() if time >= 0}
     times = np.array([ahead.get(key, np.nan) for key in _open_keys(log)] if ahead else [])
     return None if np.isnan(times).all() else times

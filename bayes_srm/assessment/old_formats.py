@@ -80,7 +80,10 @@ def migrated(record: Record, groups: dict[str, xr.Dataset], version: int) -> Rec
 
 
 def _add_bugs(record: Record, groups: dict[str, xr.Dataset]) -> None:
-    """Before format 3 a result kept only the bugs of its log, and of their cells only the group."""
+    """Rebuild the table of bugs of an early result.
+
+    Before format 3 a result kept only the bugs of its log, and of their cells only the group.
+    """
     log = record["log"]
     observed = groups["observed_data"]
     if "counts" in observed or not ("closed" in observed or log["groups"]):

@@ -64,7 +64,9 @@ def as_it_stood(log: FailureLog, header: str, name: str, day: date) -> FailureLo
     zero = float(bugs.opened[bugs.own].min(initial=cut - 1 / DAY))
 
     def from_zero(times: np.ndarray) -> np.ndarray:
-        """In whole seconds, so that no rounding error tells where today's clock starts."""
+        """Count times from the log's start, in whole seconds, so that no rounding error tells where today's clock
+        starts.
+        """
         return np.rint((times - zero) * DAY) / DAY
 
     bugs = bugs.since(zero).on_clock(lambda times: from_zero(times + zero))

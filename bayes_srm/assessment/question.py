@@ -48,7 +48,7 @@ class Question:
     fix_dates: Mapping[str, float | str | date] | None = None  # by the key of a bug, when its fix lands
 
     def planned(self, log: FailureLog) -> float | str | date | None:
-        """As it was written: in the criteria, or else in the list of releases."""
+        """Give the planned date as it was written: in the criteria, or else in the list of releases."""
         written = Criteria.of(self.criteria).planned
         listed = own_release(log) if written is None else None
         return listed.planned if listed and not listed.shipped else written
@@ -173,7 +173,10 @@ class Question:
 
 
 def _calendar_day(log: FailureLog) -> float | None:
-    """In the log's unit, however young the project is. Only a timed run of a few hours has no calendar."""
+    """Give the length of a day in the log's unit, however young the project is.
+
+    Only a timed run of a few hours has no calendar.
+    """
     if has_whole_days(log):
         return 1.0
     return 1 / 7 if log.unit == "weeks" else None
@@ -184,7 +187,10 @@ def _at_least(days: float, log: FailureLog) -> float:
 
 
 def tested_range(log: FailureLog) -> float:
-    """How far ahead forecasts on a calendar have been scored against what came. Other clocks have no such bound."""
+    """Give how far ahead forecasts on a calendar have been scored against what came.
+
+    Other clocks have no such bound.
+    """
     if log.origin is None or not _calendar_day(log):
         return math.inf
     return time_ahead(f"{TESTED_DAYS}d", log, "")

@@ -251,7 +251,7 @@ class Assessment(FittedModels, Shown):
 
     @property
     def doubts(self) -> list[Doubt]:
-        """Those that bear on the criteria, and that nobody has accepted."""
+        """The doubts that bear on the criteria, and that nobody has accepted."""
         return [d for d in self._raised if d.undermines(self.criteria.evidence) and d.code not in self.asked.accept]
 
     @property
@@ -270,7 +270,7 @@ class Assessment(FittedModels, Shown):
 
     @property
     def gate(self) -> str:
-        """By the criteria today, "pass" or "fail"; but "untrusted" rather than a pass that is in doubt."""
+        """The gate's verdict today: "pass" or "fail", but "untrusted" for a pass that is in doubt."""
         if not self.criteria.has_limits:
             return "fail"
         counts = [(count.known, self.criteria.limits[name].bound) for name, count in self.open_counts.items()]
@@ -292,7 +292,7 @@ class Assessment(FittedModels, Shown):
 
     @cached_property
     def groups(self) -> list[GroupForecast]:
-        """Of a log that was read with `by`, the riskiest first."""
+        """The forecast of each group of a log that was read with `by`, the riskiest first."""
         return group_forecasts(self)
 
     def open_bugs(self, when: float | str | date | None = None) -> "pd.DataFrame":
@@ -336,11 +336,11 @@ class Assessment(FittedModels, Shown):
 
     @property
     def trace(self) -> "xr.DataTree":
-        """That of the heaviest model. Each of `fits` has its own."""
+        """The trace of the heaviest model. Each of `fits` has its own."""
         return self.fits[0].trace
 
     def to_arviz(self) -> "xr.DataTree | InferenceData":
-        """`trace`, as the installed ArviZ wants it."""
+        """Give `trace`, as the installed ArviZ wants it."""
         return self.fits[0].to_arviz()
 
     def bands(self, name: str) -> "pd.DataFrame":

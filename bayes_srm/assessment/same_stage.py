@@ -22,7 +22,10 @@ class SameStage(NamedTuple):
 
 
 def same_stage(endgame: EndgamePaths) -> SameStage:
-    """It is behind if it has more bugs open than any of them had, by more than a count's own noise."""
+    """Compare a release with the earlier ones at the same stage.
+
+    It is behind if it has more bugs open than any of them had, by more than a count's own noise.
+    """
     events = endgame.fit.model.events
     end = events.log.end
     days_left = float(np.median(endgame.time_left))

@@ -27,7 +27,8 @@ HISTORY_ARRAYS = {"ids": "i8", "replaced": "f8", "is_unsure": "?"}
 
 
 def _kept_columns(result: FittedModels, bugs: Bugs) -> dict[int, list[Condition] | None]:
-    """Those of categories, which a later limit is likely to name, and those that are named now.
+    """Choose the columns to save: those of categories, which a later limit is likely to name, and those that are named
+    now.
 
     Each has the conditions that name it, or None if it holds nothing personal.
     """
@@ -93,7 +94,7 @@ def stored_bugs(result: FittedModels, bugs: Bugs) -> tuple[Record, dict[str, xr.
 
 
 def _restored_rows(record: Record, own: Record, stored: xr.Dataset, source: str) -> Bugs:
-    """`own` has the texts of these rows."""
+    """Rebuild a table of bugs from its saved form. `own` has the texts of these rows."""
     size = stored["opened"].size
     arrays: Record = {name: stored[name].to_numpy().astype(ARRAYS[name]) if name in stored else None for name in ARRAYS}
     grid = np.empty((size, len(record["headers"])), object)

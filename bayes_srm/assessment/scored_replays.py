@@ -125,7 +125,7 @@ class TrackRecord(NamedTuple):
 
     @property
     def scores(self) -> dict[int, Score]:
-        """By the weeks before shipping, the most first."""
+        """The scores for each number of weeks before shipping, the most first."""
         leads = sorted({row.weeks_before for row in self.rows}, reverse=True)
         return {weeks: Score.of([row for row in self.rows if row.weeks_before == weeks]) for weeks in leads}
 

@@ -31,7 +31,7 @@ SHORT_UNITS = ("seconds", "minutes", "hours")
 
 
 def converged(result: FittedModels) -> bool:
-    """Whether the sampler converged for all that matters to the answer."""
+    """Say whether the sampler converged for all that matters to the answer."""
     return not _unconverged(result)
 
 
@@ -93,7 +93,10 @@ def prior_decides(result: FittedModels) -> bool:
 
 
 def _refuted_priors(result: FittedModels) -> list[str]:
-    """By the models that have the parameter, as weighted among themselves: a refuted prior drives weight from them."""
+    """Name the priors that the data refute.
+
+    Only the models that have the parameter are weighed, for a refuted prior drives weight from them.
+    """
     refuted = []
     for name in dict.fromkeys(name for fit in result.fits for name in fit.refuted_priors):
         among = [
@@ -107,7 +110,7 @@ def _refuted_priors(result: FittedModels) -> list[str]:
 
 
 def caveats(result: FittedModels) -> list[str]:
-    """What a reader should know, though the answer may stand."""
+    """List what a reader should know, though the answer may stand."""
     found = list(result.repair.warnings if result.repair else ())
     for fit, weight in zip(result.fits, result.weights, strict=True):
         found += fit.model.caveats(fit.log)
@@ -165,7 +168,7 @@ def caveats(result: FittedModels) -> list[str]:
 
 
 def _about_the_question(result: FittedModels) -> list[str]:
-    """Where something that was asked for, or would be expected, has not been done."""
+    """List the caveats where something that was asked for, or would be expected, has not been done."""
     asked = result.asked
     log = result.log
     found = unused_fix_dates(log, cast(dict[str, float], asked.fix_dates))

@@ -18,7 +18,7 @@ def with_unknown_arrivals(log: FailureLog) -> FailureLog:
 
 
 def unknown_arrivals(result: FittedModels) -> np.ndarray:
-    """By id, the bugs that some limit on failures may count."""
+    """Mark the bugs that some limit on failures may count."""
     return np.any([limit.scope.unknown_arrivals(result.log) for limit in result.criteria.forecast_limits.values()], 0)
 
 

@@ -42,7 +42,7 @@ def month_words(text: str) -> list[str]:
 
 
 def day_start(text: str, order: str, months: Months | None = None) -> float:
-    """When the day, week or month begins; NaN if the text is none. `order` settles 01/02/03."""
+    """Find when the day, week or month begins; NaN if the text is none. `order` settles 01/02/03."""
     text = plain(text).rstrip(",")
     try:
         if re.fullmatch(r"[\d.,]+", text) and not NUMERIC_DAY.fullmatch(text) and text.count(".") < 2:

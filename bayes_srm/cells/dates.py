@@ -49,7 +49,7 @@ class _Part:
 
 
 def holds_dates(table: Table, column: int, numbers_too: bool = False) -> bool:
-    """With `numbers_too`, serial days and Unix times count."""
+    """Say whether a column holds dates. With `numbers_too`, serial days and Unix times count."""
 
     def is_date(cell: str) -> bool:
         day = split_moment(cell)[0]
@@ -62,7 +62,7 @@ def holds_dates(table: Table, column: int, numbers_too: bool = False) -> bool:
 
 
 def read_dates(table: Table, columns: Sequence[int], order: str | None, utc: bool = True) -> list[np.ndarray]:
-    """Each column in seconds since 1970, NaN where it has no date. Without `utc`, zones are ignored."""
+    """Read each column in seconds since 1970, NaN where it has no date. Without `utc`, zones are ignored."""
     cells = _Cells(table, columns)
     if not len(table):
         return [np.empty(0) for _ in columns]
@@ -139,7 +139,10 @@ def _cut(cells: list[str], span: slice) -> _Part:
 
 
 def _usual_day_width(cells: list[str]) -> int:
-    """0 where cutting would not pay: days vary in width, or fractions make every cell distinct."""
+    """Give the usual number of characters in a date's day.
+
+    It is 0 where cutting would not pay: days vary in width, or fractions make every cell distinct.
+    """
     sample = list(filter(None, cells[:: max(1, len(cells) // 200)]))
     widths = Counter(len(split_moment(cell)[0]) for cell in sample if not _FRACTION.search(cell))
     return next((width for width, times in widths.items() if times >= 0.8 * len(sample)), 0)

@@ -45,7 +45,7 @@ def readings_of(words: Iterable[str]) -> list[Months]:
 
 @cache
 def halves_of_day() -> dict[str, str]:
-    """Each language's AM and PM, as "a" and "p"."""
+    """Give each language's AM and PM, as "a" and "p"."""
     from babel import Locale
 
     named = (Locale.parse(code).day_periods["format"]["abbreviated"] for code in [*_LANGUAGES.split(), "ja", "ko"])

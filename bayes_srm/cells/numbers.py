@@ -27,7 +27,7 @@ _STYLES = {
 
 
 def to_number(cell: str, decimal: str = "point") -> float:
-    """NaN where the cell is not a number with that decimal mark."""
+    """Read a cell as a number. It is NaN where the cell is not a number with that decimal mark."""
     pattern, translation = _STYLES[decimal]
     text = plain(cell).replace("−", "-")
     return float(text.translate(translation)) if pattern.fullmatch(text) else math.nan
@@ -55,7 +55,7 @@ def holds_numbers(table: Table, column: int) -> bool:
 def read_numbers(
     table: Table, column: int, *, whole: bool = False, signed: bool = False, optional: bool = False
 ) -> np.ndarray:
-    """With `optional`, a missing value is NaN."""
+    """Read a column of numbers. With `optional`, a missing value is NaN."""
     values = _with_decimal_mark(table, column, whole)
     unread = np.isnan(values)
     if optional:

@@ -106,7 +106,7 @@ class Table:
         return [", ".join(filter(None, cells)) for cells in zip(*map(self.cells, columns), strict=True)]
 
     def apply(self, column: int, function: Callable[[str], Any], dtype: type = bool) -> np.ndarray:
-        """`function` of each cell, called once for each distinct text."""
+        """Apply a function to each cell of a column, calling it once for each distinct text."""
         return np.fromiter(map(cache(function), self.cells(column)), dtype, len(self))
 
     def any_of(self, columns: Iterable[int], test: Callable[[str], Any]) -> np.ndarray:
@@ -134,7 +134,7 @@ class Table:
         return replace(self, grid=grid)
 
     def silenced(self) -> "Table":
-        """For work whose findings are not to be reported."""
+        """Give a copy of the table, for work whose findings are not to be reported."""
         return replace(self, notes=[], warnings=[], doubts=[], left_out={})
 
     def doubt(self, kind: str, **facts: str | float) -> None:

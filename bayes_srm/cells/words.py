@@ -27,7 +27,7 @@ def plain(text: str) -> str:
 
 
 def squashed(text: str) -> str:
-    """Only the letters and digits: "Won't Fix" and WONTFIX are one word."""
+    """Keep only the letters and digits: "Won't Fix" and WONTFIX are one word."""
     return re.sub(r"[\W_]+", "", plain(text))
 
 
@@ -40,7 +40,7 @@ def listed_values(text: str) -> list[str]:
 
 
 def is_undecided(text: str) -> bool:
-    """Whether a value is blank, or a placeholder for one that nobody has chosen yet."""
+    """Say whether a value is blank, or a placeholder for one that nobody has chosen yet."""
     word = squashed(text)
     return plain(text) in MISSING or not text.strip(" ?.-_[]{}") or bool(_PLACEHOLDER.fullmatch(word))
 
@@ -74,7 +74,7 @@ def some_of(texts: Iterable[str], most: int = 12) -> str:
 
 
 def is_address(source: str) -> bool:
-    """Of a tracker, as against a file's path."""
+    """Say whether a source is a tracker's address, and not a file's path."""
     return bool(
         re.match(
             r"\s*(?:\w+\+)?https?://|(?:github|gitlab|gitea|forgejo|jira|redmine|azure)\+\w+://", source, re.IGNORECASE

@@ -65,7 +65,7 @@ EXAMPLES = {
 
 
 def value_name(name: str, kinds: tuple[object, ...]) -> str:
-    """`kinds` are the types that the option's annotation allows."""
+    """Name an option's value in the help. `kinds` are the types that the option's annotation allows."""
     return VALUE_NAMES.get(name) or ("COUNT" if int in kinds else "NUMBER" if float in kinds else "NAME")
 
 
@@ -95,7 +95,7 @@ class SectionedCommand(TyperCommand):
 
 
 def name_values(command: Any) -> None:
-    """In place of Typer's names for their types."""
+    """Give a command's options plain names for their values, in place of Typer's names for their types."""
     for name, annotation in command.__annotations__.items():
         kind, info = get_args(annotation)[0], get_args(annotation)[-1]
         if isinstance(info, OptionInfo) and info.metavar is None and bool not in (kind, *get_args(kind)):

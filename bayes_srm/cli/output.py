@@ -34,7 +34,9 @@ def emit(summary: Any, as_json: bool, show: Callable[[Any], None], trustworthy: 
 
 
 def check_outputs(inputs: list[Any], *outputs: str | None) -> None:
-    """Before any work is done, so that a mistake in a path costs neither time nor a file."""
+    """Check the paths to write to before any work is done, so that a mistake in a path costs neither time nor
+    a file.
+    """
     taken = {os.path.realpath(path) for path in inputs if isinstance(path, str)}
     for path in filter(None, outputs):
         if (real := os.path.realpath(path)) in taken:

@@ -25,7 +25,7 @@ def start_if_first_run() -> None:
 
 
 def compile_kernels() -> None:
-    """By running each on a few numbers, in the order in which an assessment needs them."""
+    """Compile the kernels by running each on a few numbers, in the order in which an assessment needs them."""
     import numpy as np
 
     from bayes_srm.inference.tape.graph import Graph

@@ -69,5 +69,5 @@ def with_flags(value: Text, flags: Mapping[str, str] = _FLAGS) -> Text:
 
 
 def for_other_processes() -> Callable[[Text], Text]:
-    """`with_flags`, together with the flags that the commands have registered in this process."""
+    """Give `with_flags`, together with the flags that the commands have registered in this process."""
     return partial(with_flags, flags=dict(_FLAGS))

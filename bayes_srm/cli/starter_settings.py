@@ -72,7 +72,7 @@ def _value(value: object) -> str:
 
 
 def _counts(bugs: Bugs, columns: list[int], rows: np.ndarray) -> Counter[str]:
-    """Of each value, in the order in which the newest bugs have them. A cell may list several."""
+    """Count each value of some columns, in the order in which the newest bugs have them. A cell may list several."""
     cells = bugs.table.select(rows).joined_cells(columns)[::-1]
     return Counter(item for cell in cells for item in listed_values(cell) if not is_undecided(item))
 
@@ -157,7 +157,7 @@ def _next_release(log: FailureLog) -> InRelease | None:
 
 
 def _next_listed_release(log: FailureLog) -> InRelease | None:
-    """Of the releases to come that have bugs: the one that is due first, or else the lowest.
+    """Choose the next release that has bugs: the one that is due first, or else the lowest.
 
     One that is long overdue, or that has no date and is below the last to ship, has been forgotten.
     """

@@ -59,7 +59,7 @@ class CompetingRisks(NamedTuple):
         return out.swapaxes(2, 3)
 
     def states_of_open_bugs(self, ids: Array, ages: Array, times: Array) -> Array:
-        """As `states`, for today's bugs. The old ones of a stratum are all alike, and are worked out once."""
+        """Give the `states` of today's bugs. The old ones of a stratum are all alike, and are worked out once."""
         pairs = np.column_stack([self.strata[ids], -np.minimum(ages, self.age_ends[-2])])
         kinds, places = np.unique(pairs, axis=0, return_inverse=True)
         strata, reported = (np.broadcast_to(column, (len(self.edges), len(kinds))) for column in kinds.T)
@@ -82,7 +82,7 @@ class CompetingRisks(NamedTuple):
 
 
 def _writable(values: Array, dtype: type = float) -> Array:
-    """Of the one type that the kernels are compiled for."""
+    """Copy values into an array of the one type that the kernels are compiled for."""
     return np.array(values, dtype, order="C")
 
 

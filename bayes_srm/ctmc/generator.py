@@ -68,7 +68,7 @@ class Moves:
         return np.kron(probabilities, detection_phase)
 
     def states(self, faults: int, open_bugs: int = 0) -> int:
-        """How many states the queue has. After the last fault, the detection phase is gone."""
+        """Count the states of the queue. After the last fault, the detection phase is gone."""
         busy = np.array([len(crews) for crews in self.occupancies])
         found = np.arange(faults + 1) + open_bugs
         each = np.searchsorted(busy, found, "right") + (busy == self.crews).sum() * (found - self.crews).clip(0)
@@ -84,7 +84,7 @@ class Rules(NamedTuple):
     stop_and_fix: bool
 
     def changes(self, busy: Crews, phase: int, queued: int) -> list[tuple[int, "Change"]]:
-        """Each with its process, REPAIR or DETECTION."""
+        """List the transitions out of a state, each with its process, REPAIR or DETECTION."""
         found = [] if self.stop_and_fix and busy else _detections(self.detection, self.repair, busy, phase, self.crews)
         return [(REPAIR, each) for each in _repairs(self.repair, busy, phase, queued)] + [
             (DETECTION, each) for each in found

@@ -36,14 +36,19 @@ class Hazards(NamedTuple):
         return np.exp(_log_survival(self.ages, cumulative, band_ends, ratios, *bugs, work)).swapaxes(1, 2)
 
     def upper_bounds(self, bugs: Array, ages: Array) -> Array:
-        """For each draw and each of these `bugs`, which are ids, a hazard that it never exceeds from its age on."""
+        """Give, for each draw and each of these `bugs`, which are ids, a hazard that it never exceeds from
+        its age on.
+        """
         slopes = np.diff(self.cumulative) / np.diff(self.ages)
         steepest_later = np.maximum.accumulate(slopes[:, ::-1], axis=1)[:, ::-1]
         cells = (np.searchsorted(self.ages, ages) - 1).clip(0, self.ages.size - 2)
         return steepest_later.take(cells, 1) * self.ratios.max(-1).take(self.strata[bugs], 1)
 
     def new_bugs_survival(self) -> Array:
-        """For each draw and each of `ages`, of a bug whose stratum follows the `shares`."""
+        """Give the probability that a new bug is still open, for each draw and each of `ages`.
+
+        Its stratum follows the `shares`.
+        """
         strata = np.flatnonzero(self.shares)
         starts = np.insert(self.band_ends[:, :-1], 0, 0, axis=1)[:, None]
         in_bands = self.cumulative[..., None].clip(starts, self.band_ends[:, None]) - starts

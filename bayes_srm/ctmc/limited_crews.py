@@ -21,7 +21,10 @@ WORK, WORK_OF_A_CALL = 5e8, 5e4
 
 
 class Steps(NamedTuple):
-    """Between `edges`, repair and detection run at `speeds`; after d detections, the next at `level_rates[d]` too."""
+    """The rates of the chain in each step of time.
+
+    Between `edges`, repair and detection run at `speeds`; after d detections, the next at `level_rates[d]` too.
+    """
 
     edges: np.ndarray
     speeds: np.ndarray
@@ -100,7 +103,7 @@ class Uniformisation:
         return min(self.open // 100 + 1, MOST_SHARING)
 
     def _clearing_work(self) -> np.ndarray:
-        """For each draw, about how many times `_cleared` will update a state."""
+        """Estimate, for each draw, about how many times `_cleared` will update a state."""
         repair = self.scenario.repair
         leaving = -repair.generators.diagonal(axis1=1, axis2=2)
         # The chain runs until even its slowest phase has emptied.
@@ -122,7 +125,9 @@ class Uniformisation:
         return self._solve(draw, self.open, steps, times, counts)
 
     def _if_never_idle(self, draw: int, times: np.ndarray, counts: int) -> tuple[np.ndarray, float]:
-        """While every crew stays busy, fixes and detections are independent.
+        """Solve one draw on the assumption that no crew is ever idle.
+
+        While every crew stays busy, fixes and detections are independent.
 
         Also bounds the probability that one idles.
         """
@@ -142,7 +147,9 @@ class Uniformisation:
         return np.stack([still_open, all_fixed], 1), float(fewest.sum() + left[-1, : self.crews].sum())
 
     def _work(self) -> np.ndarray:
-        """For each draw, about how many times the solver will update a state; infinite if they would not fit."""
+        """Estimate, for each draw, about how many times the solver will update a state; infinite if they
+        would not fit.
+        """
         scenario, stream = self.scenario, self.scenario.detections
         if self.size > MAX_LOCAL_STATES:
             return np.full(len(scenario), np.inf)
@@ -166,7 +173,7 @@ class Uniformisation:
         return np.where(stays_busy | self._fits_in_memory, jumps * levels * waiting * self.size / 2, np.inf)
 
     def _deepest_fall(self) -> np.ndarray:
-        """For each draw, a generous guess of how far the backlog may sink below today's."""
+        """Give, for each draw, a generous guess of how far the backlog may sink below today's."""
         scenario, widths = self.scenario, np.diff(self.scenario.edges)
         fixes = self.crews * (scenario.speeds * widths).cumsum(1) / scenario.repair.means[:, None]
         steps = scenario.detections.rates * widths * np.isinf(scenario.detections.faults)[:, None]

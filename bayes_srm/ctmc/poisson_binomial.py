@@ -24,7 +24,7 @@ AS_GOOD_AS_POISSON = 1e7  # trials
 
 @kernel
 def bernoulli_sums(probabilities: Array, most: int) -> Array:
-    """For each row of independent probabilities, the probabilities that 0 to `most` come true."""
+    """Give, for each row of independent probabilities, the probabilities that 0 to `most` come true."""
     out = np.zeros((len(probabilities), most + 1))
     for row in range(len(probabilities)):
         counts, low, high = out[row], 0, 0
@@ -42,7 +42,7 @@ def bernoulli_sums(probabilities: Array, most: int) -> Array:
 
 @kernel
 def plus_count(known: Array, means: Array, trials: Array, counts: int) -> Array:
-    """Each row of `known` convolved with a binomial of that mean, or with endless `trials` a Poisson.
+    """Convolve each row of `known` with a binomial of that mean, or with a Poisson where `trials` are endless.
 
     The result has the probabilities of 0 to `counts` - 1, and leaves out larger counts.
     """
@@ -67,14 +67,17 @@ def plus_count(known: Array, means: Array, trials: Array, counts: int) -> Array:
 
 
 def count_distribution(known: Array, means: Array, trials: Array, counts: int) -> Array:
-    """As `plus_count`, but the last column holds that count or more."""
+    """Convolve as `plus_count` does, but let the last column hold that count or more."""
     found = plus_count(known, means, np.broadcast_to(trials, means.shape).astype(float), counts)
     found[:, -1] = np.maximum(1 - found[:, :-1].sum(1), 0)
     return found
 
 
 def at_most(bound: int, probabilities: Array, means: Array, trials: Array) -> Array:
-    """That the count is at most `bound`. The Bernoulli variables lie along the last axis of `probabilities`."""
+    """Give the probability that the count is at most `bound`.
+
+    The Bernoulli variables lie along the last axis of `probabilities`.
+    """
     share = means / np.maximum(trials, 1)
     first = probabilities.sum(-1)
     second = np.einsum("...i,...i", probabilities, probabilities)

@@ -179,7 +179,7 @@ class RepairQueue:
 
     @property
     def states(self) -> int:
-        """Of the largest draw's chain. With open bugs, a few of them may be out of reach."""
+        """The number of states of the largest draw's chain. With open bugs, a few of them may be out of reach."""
         if self._can_be_listed and (self._changes_by_fault or self.stop_and_fix):
             return self._listed.open.size
         if self.stop_and_fix:  # one bug is under repair while the next search waits in its first phase
@@ -306,7 +306,7 @@ class RepairQueue:
 
     @cached_property
     def completion(self) -> Completion:
-        """Over all the draws, from the probability that the last fault is fixed on a fine grid."""
+        """The time until the last fault is fixed, over all the draws. It is read off a fine grid."""
         coarse, done = self._coarsely(0, 1 - 1e-7)
         first = coarse[max(int(np.searchsorted(done, 1e-9)) - 1, 0)]
         nearly_all, last = coarse[np.searchsorted(done, [0.99, 1 - 1e-7]).clip(1)]

@@ -47,12 +47,12 @@ class Detections:
         return Detections(self.rates[rows], self.faults[rows], inter_arrival, self.quiet_for)
 
     def level_rates(self, draw: int, most: int) -> np.ndarray:
-        """What multiplies the detection rates after 0, 1, ..., `most` detections."""
+        """Give what multiplies the detection rates after 0, 1, ..., `most` detections."""
         left = self.faults[draw] - np.arange(most + 1.0)
         return left.clip(0, 1 if self.inter_arrival or np.isinf(left[0]) else None)
 
     def expected(self, exposure: np.ndarray, draw: int | slice = slice(None)) -> np.ndarray:
-        """Without `inter_arrival`: the detections that so much of the integral of the rates brings."""
+        """Give the detections that so much of the integral of the rates brings, where there is no `inter_arrival`."""
         finite = np.isfinite(faults := self.faults[draw])
         return np.where(finite, np.where(finite, faults, 0) * -np.expm1(-exposure), exposure)
 
@@ -104,7 +104,9 @@ class Scenario:
         return self.integral(self.speeds, times)
 
     def states(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        """With unlimited crews, the probabilities that each of today's bugs is still open, and that it is deferred.
+        """Give the probabilities that each of today's bugs is still open, and that it is deferred.
+
+        The crews must be unlimited.
 
         Axes: draw; time; bug. The second is None where no bug is ever deferred.
         """
@@ -132,7 +134,7 @@ class Scenario:
 
     @cached_property
     def expected_detections(self) -> np.ndarray:
-        """By the last edge, for each draw; for a renewal stream, roughly."""
+        """The detections that each draw expects by the last edge. For a renewal stream this is rough."""
         stream, total = self.detections, self.detections.rates @ np.diff(self.edges)
         if stream.inter_arrival is not None:
             return np.minimum(total / stream.inter_arrival.means, stream.faults)
@@ -140,7 +142,7 @@ class Scenario:
 
     @cached_property
     def most_detections(self) -> np.ndarray:
-        """For each draw, a number that is all but sure not to be passed. What passes it is counted as lost."""
+        """A number of detections that each draw is all but sure not to pass. What passes it is counted as lost."""
         mean, stream = np.minimum(self.expected_detections, 1e9), self.detections
         most = mean + 6.5 * np.sqrt(mean) + 12 if stream.inter_arrival is None else 2 * mean + 20 * np.sqrt(mean) + 40
         return np.minimum(most, stream.faults).astype(int)

@@ -37,7 +37,7 @@ class Counted(NamedTuple):
 
     @classmethod
     def of(cls, members: Array) -> "Counted":
-        """From a table with a row for each bug, which says whether each column counts it."""
+        """Make the counts from a table with a row for each bug, which says whether each column counts it."""
         return cls(np.append(0, members.sum(1).cumsum()), np.nonzero(members)[1].copy(), members.shape[1])
 
 
@@ -92,7 +92,7 @@ def _renew(key: np.uint64, first: Array, initial: Array, chain: Array, until: fl
 
 
 def renewal_arrivals(gaps: PhaseBatch, first_phases: Array, keys: Array, until: float, most: int) -> Arrivals:
-    """Of a renewal process for each draw, whose current gap is in `first_phases`."""
+    """Simulate the arrivals of a renewal process for each draw, whose current gap is in `first_phases`."""
     scratch, found = np.empty(most), []
     for key, first, initial, chain in zip(keys, first_phases, gaps.initial, gaps.generators, strict=True):
         found.append(scratch[: _renew(key, first.copy(), initial.copy(), chain, float(until), scratch)].copy())
@@ -269,7 +269,7 @@ def _draw_repair_times(scenario: Scenario, keys: Array, lives: Lives) -> None:
 
 
 def draw_arrivals(scenario: Scenario, most: int, rng: np.random.Generator) -> Arrivals:
-    """At most so many for each draw, from its own stream."""
+    """Simulate at most so many arrivals for each draw, from its own stream."""
     stream, edges = scenario.detections, scenario.edges
     if (gaps := stream.inter_arrival) is not None:
         first, most = gaps.phases_at(np.array([stream.quiet_for]))[:, 0], int(min(stream.faults.max(), most))

@@ -18,7 +18,10 @@ FEWEST_DRAWS = 40  # chosen by hand: fewer give no credible band
 
 
 class QueueSolver(Protocol):
-    """It answers for the first `draws` of a scenario. They are in random order, so those are a fair sample."""
+    """A solver of the repair queue.
+
+    It answers for the first `draws` of a scenario. They are in random order, so those are a fair sample.
+    """
 
     @property
     def draws(self) -> int: ...

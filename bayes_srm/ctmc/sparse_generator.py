@@ -120,7 +120,7 @@ class ListedChain:
         return float(-self.generator(0).diagonal().min() * time * self.open.size * self.draws)
 
     def distribution(self, times: np.ndarray, dtype: type = np.float32) -> TransientDistribution:
-        """By uniformisation of one chain that has a block for each draw."""
+        """Solve the queue by uniformisation of one chain that has a block for each draw."""
         generator = sparse.block_diag([self.generator(draw).T for draw in range(self.draws)], "csr")
         fastest = -generator.diagonal().min()
         counts = np.arange(self.fixed.max() + 1)

@@ -26,7 +26,10 @@ CLOSED_FORM, UNIFORMISATION, SIMULATION = "closed form", "uniformisation", "simu
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TransientDistribution:
-    """For each draw, time and n: the probability of n bugs waiting (L_n), fixed from now on (E_n), open or deferred.
+    """The distribution of the queue over time.
+
+    It has, for each draw, time and n: the probability of n bugs waiting (L_n), fixed from now on (E_n), open or
+    deferred.
 
     A bug under repair is open but not waiting. With unlimited crews nothing queues, and `waiting` counts
     the open bugs. The last n stands for that many or more.
@@ -89,7 +92,7 @@ class TransientDistribution:
         return self.values[:, :, 0, : bound + 1].sum(-1, dtype=float).round(6).clip(0, 1)
 
     def quantiles(self, quantity: str, level: float = LEVEL) -> np.ndarray:
-        """Of the count itself: a row for each time, with the columns of an `Interval`."""
+        """Give the quantiles of the count itself: a row for each time, with the columns of an `Interval`."""
         below = self.distribution(quantity).cumsum(1)
         return np.column_stack([(below < share).sum(1) for share in quantile_levels(level)])
 

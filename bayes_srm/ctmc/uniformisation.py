@@ -54,7 +54,7 @@ def solve(
     times: Array,
     counts: int,
 ) -> Array:
-    """For each of the ascending `times`, the distributions of faults open and of faults fixed.
+    """Give, for each of the ascending `times`, the distributions of faults open and of faults fixed.
 
     `table`, `rates` and `busy` are those of `Moves`. At first `backlog` faults are open, and the local state
     is distributed as `start`. After d detections, the next comes at `level_rates[d]` times its rates; these

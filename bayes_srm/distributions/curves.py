@@ -126,7 +126,10 @@ class GivenCurve:
         return self._shaped(xp.log(p.expected_failures) + log_density, times)
 
     def checked(self, result: Tensor) -> Tensor:
-        """In a model, a parameter outside its range then has no density."""
+        """Make a result conditional on valid parameters.
+
+        In a model, a parameter outside its range then has no density.
+        """
         conditions = [self.end > 0]
         for name, value in self.values.items():
             low, high = domain_of(self.model, name)

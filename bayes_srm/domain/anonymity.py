@@ -15,7 +15,7 @@ _CATEGORIES = re.compile(
 
 
 def is_impersonal(header: str) -> bool:
-    """Whether a column is known to hold neither names nor free text."""
+    """Say whether a column is known to hold neither names nor free text."""
     return bool(_CATEGORIES.fullmatch(header_key(header)))
 
 

@@ -29,7 +29,10 @@ class Disposition(IntEnum):
 
 
 class Period(IntEnum):
-    """When a row was opened. A clock that stops on days off could not tell these apart by its times."""
+    """The part of the observation in which a row was opened.
+
+    A clock that stops on days off could not tell these apart by its times.
+    """
 
     BEFORE = 0  # before the observation, and not known to be open at its start
     CARRIED = 1  # before it, and open at its start
@@ -141,7 +144,7 @@ class Bugs(WithoutCaches):
         return self._matches[condition]
 
     def match(self, conditions: Iterable[Condition] = ()) -> np.ndarray:
-        """For each row, whether it meets the filters of the log and all these conditions."""
+        """Say, for each row, whether it meets the filters of the log and all these conditions."""
         return all_of([self.selected, *map(self.match_alone, conditions)], self.size)
 
     def keys(self, ids: np.ndarray) -> list[str]:

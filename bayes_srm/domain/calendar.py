@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 _FIRST_DAY = datetime(1900, 1, 1)
 _DAYS_TABULATED = 183_000  # about 500 years; any other day has an average capacity
 STRETCH = 7 / 5  # five working days make a week
-# Most teams in Europe and the Americas take days off then. benchmarks/endgame_constants.py measures the capacity.
+# Most western teams take days off then. benchmarks/priors/endgame_constants.py measures the capacity.
 YEAR_END_START = "12-23"
 YEAR_END_DAYS = 11
 YEAR_END_CAPACITY = 0.5

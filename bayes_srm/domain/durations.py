@@ -26,7 +26,7 @@ def as_typed(value: object) -> tuple[float, str] | None:
 
 
 def parse_duration(value: float | str, unit: str, option: str) -> float:
-    """`value` in `unit`. A bare number is in that unit already."""
+    """Convert a duration to `unit`. A bare number is in that unit already."""
     match = DURATION.fullmatch(str(value).strip().lower())
     if not match or (match[2] and match[2] not in UNIT_NAMED):
         raise InputError(
@@ -46,7 +46,7 @@ def parse_duration(value: float | str, unit: str, option: str) -> float:
 
 
 def date_written(value: object) -> date | None:
-    """None for a duration, or for what is not clear."""
+    """Read a value as a date. It is None for a duration, or for what is not clear."""
     text = str(value).strip()
     try:
         return None if DURATION.fullmatch(text.lower()) else date.fromisoformat(text[:10])
@@ -64,7 +64,7 @@ def day_meant(value: object, log: FailureLog) -> date | None:
 
 
 def time_ahead(value: float | str | date, log: FailureLog, option: str) -> float:
-    """From the end of `log` until a duration or a date. A date that has passed is 0."""
+    """Give the time from the end of `log` until a duration or a date. A date that has passed is 0."""
     text, today = str(value).strip(), log.date(log.end)
     if DURATION.fullmatch(text.lower()):
         length = parse_duration(text, log.unit, option)
@@ -81,7 +81,7 @@ def time_ahead(value: float | str | date, log: FailureLog, option: str) -> float
 
 
 def signed_time_ahead(value: float | str | date, log: FailureLog, option: str) -> float:
-    """As `time_ahead`, but a date that has passed is so many days below zero."""
+    """Give the time until a duration or a date, which is below zero if the date has passed."""
     day = date_written(value)
     today = log.date(log.end)
     if day and today and day < today.date():
@@ -106,7 +106,7 @@ def up_to_whole_days(times: np.ndarray, log: FailureLog) -> np.ndarray:
 
 
 def length_ahead(written: float | str, log: FailureLog, option: str) -> float:
-    """As `time_ahead`, for a duration that must be above zero."""
+    """Give the time until a duration or a date, and require it to be above zero."""
     positive_duration(written, log.unit, option)
     length = time_ahead(written, log, option)
     if not length:

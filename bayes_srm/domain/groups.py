@@ -41,7 +41,7 @@ class Groups:
         return cls(table.headers[columns[0]], tuple(names.values()), codes)
 
     def named(self, name: object) -> np.ndarray:
-        """By id, whether a row is in the group of that name."""
+        """Mark the rows that are in the group of that name."""
         wanted = canonical(NO_VALUE if plain(str(name)) in MISSING else str(name))
         for code, own in enumerate(self.names):
             if canonical(own) == wanted:
@@ -50,7 +50,7 @@ class Groups:
         raise InputError(f"{quoted(self.header)} has no group {quoted(str(name))}.{offer}")
 
     def sizes(self, among: np.ndarray) -> np.ndarray:
-        """How many of these bugs each group has."""
+        """Count how many of these bugs each group has."""
         return np.bincount(self.codes[among & (self.codes >= 0)], minlength=len(self.names))
 
 

@@ -75,7 +75,7 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
 
     @property
     def day(self) -> float | None:
-        """Its length in the log's unit, where the log follows the calendar for long enough to show its weeks.
+        """The length of a day in the log's unit, where the log follows the calendar for long enough to show its weeks.
 
         Days without dates may be working days, and hours may be a processor's.
         """
@@ -95,7 +95,9 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
 
     @property
     def week(self) -> float:
-        """Or a twentieth of the observed period, where that is shorter or there is no calendar."""
+        """The length of a week, or a twentieth of the observed period, where that is shorter or there is no
+        calendar.
+        """
         return min(7 * (self.day or np.inf), self.end / 20)
 
     def spread(self, tally: np.ndarray | None) -> np.ndarray:
@@ -254,7 +256,7 @@ def shipped_history(log: FailureLog) -> list[FailureLog]:
 
 
 def known_by(releases: tuple[FailureLog, ...], date: datetime | None) -> tuple[FailureLog, ...]:
-    """Each dated release as far as it had run by `date`."""
+    """Cut each dated release to what it had shown by `date`."""
     known = []
     for log in releases:
         age = np.inf if date is None else log.time_of(date)

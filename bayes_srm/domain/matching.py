@@ -31,7 +31,7 @@ _MOST_SUGGESTED_FROM = 10_000  # cells; the search for a near spelling is slow
 
 
 class Match(IntEnum):
-    """In this order "and" is the minimum, and "not" is the reflection."""
+    """Whether a row meets a condition. In this order "and" is the minimum, and "not" is the reflection."""
 
     NO = 0
     UNKNOWN = 1
@@ -85,7 +85,10 @@ class Condition:
         return (Match.YES - found).astype(np.int8) if self.relation == "!=" else found
 
     def as_filter(self, table: Table, is_open: np.ndarray | None = None) -> np.ndarray:
-        """As `match`, but `!=` drops only what it names, for a row that is kept cannot be overlooked."""
+        """Match the rows as a filter does.
+
+        There `!=` drops only what it names, for a row that is kept cannot be overlooked.
+        """
         found = self.match(table)
         if self.relation == "!=":
             found[found == Match.UNKNOWN] = Match.YES
@@ -98,7 +101,7 @@ class Condition:
         return {"" if plain(value) == NO_VALUE else value for value in written}
 
     def match_cell(self, cell: str, if_blank: Match = Match.UNKNOWN) -> Match:
-        """Whether a cell has one of the values, which for `!=` is the opposite of meeting the condition."""
+        """Say whether a cell has one of the values, which for `!=` is the opposite of meeting the condition."""
         items = listed_values(cell)
         if self.relation == "~" and any(plain(part) in plain(cell) for part in self._wanted):
             return Match.YES

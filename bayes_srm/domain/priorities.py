@@ -43,7 +43,7 @@ def _prefix_and_level(value: str) -> tuple[str, str]:
 
 
 def is_unused_level(value: str, cells: Iterable[str]) -> bool:
-    """Whether `value` belongs to the scale that a column's `cells` are on, as Blocker does to Major and Minor."""
+    """Say whether `value` belongs to the scale that a column's `cells` are on, as Blocker does to Major and Minor."""
     prefix, level = _prefix_and_level(value)
     listed = [listed_values(cell) for cell in set(cells)]
     present = {_prefix_and_level(item) for items in listed for item in items if not is_undecided(item)}
@@ -55,7 +55,7 @@ def is_unused_level(value: str, cells: Iterable[str]) -> bool:
 
 
 def severity_rank(value: str) -> float:
-    """From 0 for the most severe level of a scale to 1 for the least; 2 for a value on none."""
+    """Rank a priority from 0 for the most severe level of a scale to 1 for the least; 2 for a value on none."""
     level = _prefix_and_level(value)[1]
     return _RANKS.get(level, 2.0)
 

@@ -33,7 +33,7 @@ class FailureSeries:
 
     @property
     def arrays(self) -> dict[str, np.ndarray]:
-        """Those that it has, each with a value for each of `times`."""
+        """The arrays that the series has, each with a value for each of `times`."""
         return {name: getattr(self, name) for name in SERIES_ARRAYS if getattr(self, name) is not None}
 
     def _problem(self) -> str | None:
@@ -88,7 +88,7 @@ class FailureSeries:
         return self._running_total(self.counts, time)
 
     def evenly(self, total: Callable[[np.ndarray], np.ndarray], time: float | np.ndarray) -> np.ndarray:
-        """`failures_by` or `open_at` at `time`, with each interval's counts spread over it."""
+        """Evaluate `failures_by` or `open_at` at `time`, with each interval's counts spread over it."""
         if self.counts is None:
             return total(np.asarray(time))
         edges = np.append(0, self.times)

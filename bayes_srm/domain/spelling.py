@@ -73,13 +73,13 @@ def version_in(value: str) -> Version | None:
 
 
 def numbers_in(value: str) -> tuple[int, ...]:
-    """Those of a version, by which versions are ordered."""
+    """Give the numbers of a version, by which versions are ordered."""
     version = version_in(value)
     return tuple(abs(int(number)) for number in version.numbers) if version else ()
 
 
 def may_mean(value: str, wanted: str) -> bool:
-    """Whether `value` is a near miss of `wanted`, as release-blocker is of blocker, and 2.0-rc1 or 2.x of 2.0."""
+    """Say whether `value` is a near miss of `wanted`, as release-blocker is of blocker, and 2.0-rc1 or 2.x of 2.0."""
     dotted = re.sub(r"(?<=\d)[_-](?=\d)", ".", value)
     if _has_among_its_words(value, wanted) or _has_among_its_words(dotted, wanted):
         return True

@@ -21,7 +21,7 @@ def as_one_log(given: Logs) -> FailureLog:
 
 
 def pooled_systems(logs: Sequence[FailureLog]) -> FailureLog:
-    """One log of several systems, each of which was observed from its own time 0 to its own end."""
+    """Make one log of several systems, each of which was observed from its own time 0 to its own end."""
     if not (logs and all(isinstance(log, FailureLog) and not log.systems for log in logs)):
         raise InputError("Give a failure log, or a list with the log of each system. `read` makes one from a file.")
     if len(logs) == 1:

@@ -36,7 +36,10 @@ def laplace(log: FailureLog) -> float | None:
 
 
 def _combined(systems: Sequence[FailureLog]) -> float | None:
-    """Each system is tested within its own period, and weighted by the root of its count (Stouffer's method)."""
+    """Combine the Laplace statistics of several systems.
+
+    Each system is tested within its own period, and weighted by the root of its count (Stouffer's method).
+    """
     known = [(statistic, each.failures) for each in systems for statistic in [laplace(each)] if statistic is not None]
     if not known:
         return None
@@ -45,7 +48,9 @@ def _combined(systems: Sequence[FailureLog]) -> float | None:
 
 
 def is_slowing(log: FailureLog) -> bool:
-    """By a one-sided test of the whole log or of its second half, where a slow start can hide nothing."""
+    """Say whether failures are slowing down, by a one-sided test of the whole log or of its second half, where a slow
+    start can hide nothing.
+    """
     grouped = log.since_onset().on_effort_clock().grouped(PERIODS)
     half = grouped.times.size // 2
     statistics = [laplace(log)]

@@ -39,7 +39,10 @@ class Review(NamedTuple):
 
 
 def replayed_criteria(log: FailureLog, written: Criteria, start: float) -> Criteria:
-    """Each review is a refit, so by default there are only about a dozen."""
+    """Give the criteria for a replay of the gate.
+
+    Each review is a refit, so by default there are only about a dozen reviews.
+    """
     criteria = Question(criteria=replace(written, planned=None, firm=False)).settled(log).criteria
     usual, left = review_interval(log), log.end - start
     every = (
@@ -53,7 +56,10 @@ def replayed_criteria(log: FailureLog, written: Criteria, start: float) -> Crite
 
 
 def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[str, Any]) -> list[Review]:
-    """From `start` until the first pass. The reader's doubts are about the whole file, so they play no part."""
+    """Replay the gate from `start` until the first pass.
+
+    The reader's doubts are about the whole file, so they play no part.
+    """
     reviews: list[Review] = []
     vouched = replace(log, doubts=(), end_in_doubt=False)
     for time in np.arange(start, log.end * SLACK, float(criteria.review_every or 0)):
@@ -79,7 +85,7 @@ def replay(log: FailureLog, criteria: Criteria, start: float, settings: Mapping[
 
 
 def told(reviews: list[Review]) -> str:
-    """Of one file."""
+    """Tell in a sentence how the reviews of one file went."""
     first, last = reviews[0], reviews[-1]
 
     def named(time: float, date: str | None) -> str:

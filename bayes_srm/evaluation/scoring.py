@@ -8,7 +8,7 @@ from bayes_srm.utils.intervals import band
 
 
 def grade(draws: np.ndarray, observed: float) -> dict[str, float]:
-    """One row of the long table of forecasts."""
+    """Score one forecast, as a row of the long table of forecasts."""
     median, lower, upper = band(draws).tolist()
     _, lower_50, upper_50 = band(draws, 0.5).tolist()
     return {

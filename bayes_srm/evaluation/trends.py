@@ -231,7 +231,10 @@ def _replayed_week(then: FailureLog, settings: Mapping[str, Any], elapsed: float
 
 
 def _saved_weeks(today: Assessment, earlier: Iterable[Saved], progress: Progress) -> tuple[list[Week], list[str]]:
-    """Of several results that end at one time, today's or else the last is taken."""
+    """Read the weeks of a trend from saved results.
+
+    Of several results that end at one time, today's or else the last is taken.
+    """
     rows = {}
     warnings = []
     for saved in earlier:
@@ -257,7 +260,7 @@ def _check_criteria(today: Assessment) -> None:
 
 
 def _week(result: Assessment, elapsed: float) -> Week:
-    """Only what a trend shows is worked out, which is a small part of a whole decision."""
+    """Work out one week of a trend. That is a small part of a whole decision."""
     log = result.log
     decision = result.decision
     ready_time = np.inf if decision.ready_time is None else decision.ready_time

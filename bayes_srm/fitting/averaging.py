@@ -29,7 +29,7 @@ Models = Sequence[ModelLike] | ModelLike | None
 
 
 class GrowthOptions(NamedTuple):
-    """Which growth models to fit, and how. Without `models`, the default average is taken."""
+    """The growth models to fit, and the way to fit them. Without `models`, the default average is taken."""
 
     models: Models
     noise: str

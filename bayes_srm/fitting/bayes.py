@@ -90,13 +90,15 @@ def _prior_shifts(model: GrowthModel, log: FailureLog, priors: Priors, backend: 
 
 
 def _some_points(posterior: Posterior) -> np.ndarray:
-    """They span the posterior of the total."""
+    """Pick a few points that span the posterior of the total."""
     points = posterior.points.reshape(-1, posterior.points.shape[-1])
     return points[np.argsort(posterior.variables["total_faults"], axis=None)[:: -len(points) // 24]]
 
 
 def data_bound_the_total(density: LogDensity, some: np.ndarray, best: float, log: FailureLog) -> bool:
-    """Whether a far larger total fits clearly worse than the `best`, as `some` points are pushed along each axis."""
+    """Say whether a far larger total fits clearly worse than the `best`, as `some` points are pushed along
+    each axis.
+    """
     pushes = np.concatenate([np.eye(density.size) * distance for distance in (-8, 8)])
     tried = np.concatenate([some, (some + pushes[:, None]).reshape(-1, density.size)])
     vast = tried[density.variables(tried)["total_faults"] > 50 * log.failures]

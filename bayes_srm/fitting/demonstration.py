@@ -49,7 +49,7 @@ class Demonstration(Shown):
 
     @property
     def prior_probability(self) -> float:
-        """That the MTBF is at least the one to be shown."""
+        """The prior probability that the MTBF is at least the one to be shown."""
         return float(gammainc(self.prior_shape, self.prior_rate / self.mtbf)) if self.prior_rate else np.nan
 
     @property

@@ -28,12 +28,12 @@ from bayes_srm.phasetype.em import EmRun, FreeFamily, Observations, fit_by_em, o
 from bayes_srm.phasetype.layout import Layout
 
 FORMS = {"canonical": Layout.canonical, "general": Layout.general}
-# From benchmarks/em.py, in which as few as three starts in ten reach the best optimum.
+# From benchmarks/timings/em.py, in which as few as three starts in ten reach the best optimum.
 EM_RESTARTS = 48
 
 
 def observations(log: FailureLog) -> Observations:
-    """In observed periods."""
+    """Give a log's failures as EM takes them, in observed periods."""
     if log.counts is not None:
         none = np.zeros(log.times.size + 1)
         return Observations(np.append(0, log.times / log.end), none, np.append(0, log.counts), none, True)
@@ -44,7 +44,7 @@ def observations(log: FailureLog) -> Observations:
 
 
 def likelihood_offset(log: FailureLog) -> float:
-    """What the growth model's log-likelihood has beyond that of `observations`, with the total at its best."""
+    """Give what the growth model's log-likelihood has beyond that of `observations`, with the total at its best."""
     rest = log.failures * np.log(log.end) if log.counts is None else gammaln(log.counts + 1).sum()
     return float(log.failures * (np.log(log.failures) - 1) - rest)
 
@@ -87,7 +87,7 @@ def fit_growth_by_em(
 
 
 def _refit(model: GrowthModel, form: str, log: FailureLog, rng: np.random.Generator) -> Estimate:
-    """For the bootstrap, which can afford few starts."""
+    """Fit a simulated log by EM, for the bootstrap, which can afford few starts."""
     fit = fit_growth_by_em(model, log, rng, form, starts=2)
     return Estimate(fit.model, fit.values)
 

@@ -23,7 +23,10 @@ class Loo(NamedTuple):
 
 
 def loo(fit: BayesFit) -> Loo:
-    """It is NaN where there is one point or too many, and for a model of gaps on counts, whose points are others."""
+    """Cross-validate a fit.
+
+    The result is NaN where there is one point or too many, and for a model of gaps on counts, whose points are others.
+    """
     import arviz as az
 
     if fit.log.times.size < 2 or (fit.log.counts is not None and not isinstance(fit.model, NhppModel)):

@@ -121,7 +121,7 @@ def _parameters(model: GrowthModel, offered: Draws, given: GivenDraws, var_names
 
 
 def _completed(model: GrowthModel, log: FailureLog, used: Draws, offered: Draws, rng: np.random.Generator) -> Draws:
-    """With all the variables that our own fit of this model has."""
+    """Complete a user's draws with all the variables that our own fit of this model has."""
     variables = dict(used)
     shape = next(iter(used.values())).shape
     if isinstance(model, NhppModel):

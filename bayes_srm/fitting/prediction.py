@@ -26,7 +26,10 @@ def checked_horizon(horizon: float | str, model: GrowthModel, log: FailureLog) -
 def new_failures(
     model: GrowthModel, draws: Draws, log: FailureLog, horizon: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """One for each draw. Several systems each run on from their own end, and their failures are added."""
+    """Draw one number of new failures for each draw.
+
+    Several systems each run on from their own end, and their failures are added.
+    """
     if isinstance(model, SystemsModel):
         each = [new_failures(model.plain, model.of_system(draws, log, x), x, horizon, rng) for x in log.systems]
         return np.sum(each, axis=0)

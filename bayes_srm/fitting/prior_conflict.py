@@ -20,7 +20,7 @@ UNLIKELY = 0.01
 
 
 def refuted_priors(model: GrowthModel, log: FailureLog, priors: Priors) -> tuple[str, ...]:
-    """Those without which the posterior's peak is far higher."""
+    """Name the priors without which the posterior's peak is far higher."""
     written = [name for name in model.prior_names if name in priors.for_model(model.name)]
     if not written:
         return ()
@@ -41,6 +41,6 @@ def below_the_count(model: GrowthModel, log: FailureLog, priors: Priors) -> tupl
 
 
 def _peak(model: GrowthModel, log: FailureLog, priors: Priors) -> float:
-    """Of the log density, less that of the prior, so that a prior's width plays no part."""
+    """Find the peak of the log density, less that of the prior, so that a prior's width plays no part."""
     density = model.problem(log, priors).density
     return posterior_mode(density)[0] - density.prior.value_and_gradient(prior_mode(density))[0]

@@ -92,12 +92,12 @@ class Fit(Shown):
 
     @property
     def bic(self) -> float:
-        """With the rows of the log (failures, or intervals) as the sample size."""
+        """The Bayesian information criterion, with the rows of the log (failures, or intervals) as the sample size."""
         return float(self.free_parameters * np.log(max(self.log.times.size, 1)) - 2 * self.log_likelihood)
 
     @cached_property
     def mse(self) -> float:
-        """Between observed and fitted cumulative failures, at each row of the log."""
+        """The mean squared error between observed and fitted cumulative failures, at each row of the log."""
         if not self.log.times.size:
             return np.nan
         rows = np.unique(np.linspace(0, self.log.times.size - 1, MAX_MSE_POINTS).round().astype(int))
@@ -401,7 +401,7 @@ class Fit(Shown):
         return bootstrap(self._best, self.log, self._refit)
 
     def samples(self, count: int, rng: np.random.Generator) -> list[Sample]:
-        """At least `count` draws that carry the uncertainty of the parameters."""
+        """Give at least `count` draws that carry the uncertainty of the parameters."""
         estimates = sum(len(next(iter(each.draws.values()))) for each in self._bootstrap)
         repeats = -(-count // estimates)
         return [Sample(model, {k: x.repeat(repeats) for k, x in draws.items()}) for model, draws in self._bootstrap]
@@ -443,7 +443,7 @@ class Fit(Shown):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class BayesFit(Fit):
-    """`parameters` are posterior medians, and `log_likelihood` is the highest among the draws."""
+    """A fit by Bayes. Its `parameters` are posterior medians, and `log_likelihood` is the highest among the draws."""
 
     posterior: Posterior
     priors: Priors
@@ -481,7 +481,10 @@ class BayesFit(Fit):
 
     @cached_property
     def trace(self) -> "xr.DataTree":
-        """In ArviZ's schema. Beyond `MAX_POINTWISE` numbers it has no likelihoods or replicates of single points."""
+        """The posterior in ArviZ's schema.
+
+        Beyond `MAX_POINTWISE` numbers it has no likelihoods or replicates of single points.
+        """
         import xarray as xr
 
         problem = self.model.problem(self.log, self.priors)
@@ -512,7 +515,7 @@ class BayesFit(Fit):
         return xr.DataTree.from_dict(groups)
 
     def to_arviz(self) -> "xr.DataTree | InferenceData":
-        """`trace` as the installed ArviZ and PyMC want it: before ArviZ 1, an `InferenceData`."""
+        """Give `trace` as the installed ArviZ and PyMC want it: before ArviZ 1, an `InferenceData`."""
         import arviz as az
 
         return az.from_datatree(self.trace) if az.__version__.startswith("0.") else self.trace

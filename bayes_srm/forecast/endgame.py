@@ -173,7 +173,10 @@ class EndgamePaths(WithoutCaches):
 
     @cached_property
     def arrival_factors(self) -> tuple[Array, Array] | None:
-        """When each band starts on each path, and its factor on the recent rate of arrivals. None at today's pace."""
+        """The time at which each band starts on each path, and its factor on the recent rate of arrivals.
+
+        It is None at today's pace.
+        """
         if self.is_held_still:
             return None
         factors = np.exp(self._drawn.parameters["log_rate"][..., 2])

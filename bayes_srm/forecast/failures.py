@@ -91,7 +91,10 @@ class FailurePaths(WithoutCaches):
 
     @cached_property
     def components(self) -> list[MixtureComponent]:
-        """Rows are shuffled, so that the first few are a fair sample. A heavy fit is split, to share the cores."""
+        """The fits with the rows of their paths.
+
+        Rows are shuffled, so that the first few are a fair sample. A heavy fit is split, to share the cores.
+        """
         rng = generator(self.seed, "members")
         rows = np.split(rng.permutation(PATHS), np.rint(self.weights.cumsum()[:-1] * PATHS).astype(int))
         components = []
@@ -198,7 +201,10 @@ class FailurePaths(WithoutCaches):
         return all(component.fit.model.is_cox_process for component in self.components)
 
     def is_poisson_over(self, length: float) -> bool:
-        """Given `latent_by`. In less than a step the exact shape of the bursts matters, which only the counts have."""
+        """Say whether the failures in so long are Poisson, given `latent_by`.
+
+        In less than a step the exact shape of the bursts matters, which only the counts have.
+        """
         return self.is_cox_process and bool(length >= self.edges[1] or not self._near.cluster_correlation[:, 0].any())
 
     @property
@@ -211,7 +217,7 @@ class FailurePaths(WithoutCaches):
         return _at(paths.intensity, step) * np.exp(np.minimum(_at(paths.log_trends, step) * part, 200))
 
     def _times(self, paths: Paths, rows: np.ndarray, step: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """Of the first `counts` failures in each pair of a row and a step, laid end to end."""
+        """Give the times of the first `counts` failures in each pair of a row and a step, laid end to end."""
         places, cells = np.empty(counts.sum()), (rows, step)
         steps.places_of(self._keys[cells], counts, paths.cluster_correlation[cells], places)
         parts = steps.part_holding(places, paths.log_trends[cells].repeat(counts))

@@ -190,7 +190,7 @@ class Forecast(WithoutCaches):
 
     @property
     def has_independent_increments(self) -> bool:
-        """Whether, given a draw, the bugs open at a time say nothing of the failures after it."""
+        """Say whether, given a draw, the bugs open at a time say nothing of the failures after it."""
         return bool(self.detections or self.after_release or self.failures.is_cox_process)
 
     # The backlog

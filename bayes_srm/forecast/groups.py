@@ -29,7 +29,10 @@ PATHS_AT_ONCE = 200
 def _choose(
     keys: Array, weights: Array, fading: Array, past: int, by_stratum: Array, bounds: Array, counts: Array, out: Array
 ) -> None:
-    """Of the log's bugs the last `past` are those of its window. `bounds` cuts `by_stratum` into the strata."""
+    """Choose an earlier bug for each new one to be like.
+
+    Of the log's bugs the last `past` are those of its window. `bounds` cuts `by_stratum` into the strata.
+    """
     first, left_truncated = 0, by_stratum.size - past
     for draw in range(counts.size):
         for bug in range(counts[draw]):
@@ -61,7 +64,10 @@ def _thin(keys: Array, shares: Array, counts: Array, out: Array) -> None:
 
 
 class Members(NamedTuple):
-    """By id, whether a limit counts each bug, and whether it counts a new bug that is like it."""
+    """The bugs that a limit counts.
+
+    For each id it says whether that bug counts, and whether a new bug that is like it does.
+    """
 
     now: Array
     new: Array
@@ -94,7 +100,7 @@ class GroupPaths(WithoutCaches):
         return min(self.ids.size, self.log.failures)
 
     def has_none(self, members: Members) -> bool:
-        """Whether the bugs that it counts are of a kind that has not come yet."""
+        """Say whether the bugs that it counts are of a kind that has not come yet."""
         return not members.new[self.ids].any()
 
     @cached_property
@@ -122,7 +128,7 @@ class GroupPaths(WithoutCaches):
         return keys(rng, PATHS), rng.beta(JEFFREYS, JEFFREYS + self._past, PATHS)
 
     def prepare(self) -> None:
-        """Before threads share the work, so that only one draws it."""
+        """Draw the groups before threads share the work, so that only one draws it."""
         _ = self._drawn, self._unseen, self._by_stratum
 
     def templates(self, counts: Array, rows: slice) -> Array:
@@ -133,7 +139,7 @@ class GroupPaths(WithoutCaches):
         return self.ids[out].astype(np.int32)
 
     def are_unseen(self, counts: Array, rows: slice) -> Array:
-        """Which of those new bugs are of a kind that the log has not had yet."""
+        """Mark which of those new bugs are of a kind that the log has not had yet."""
         out, (own_keys, shares) = np.empty(counts.sum(), bool), self._unseen
         _thin(own_keys[rows], shares[rows], counts, out)
         return out
@@ -158,7 +164,7 @@ class GroupPaths(WithoutCaches):
             yield rows, counts, self.templates(counts, rows)
 
     def among(self, totals: Array, members: Members) -> Array:
-        """How many of each path's first `totals` new bugs are `members`."""
+        """Count how many of each path's first `totals` new bugs are `members`."""
         parts = []
         for rows, counts, templates in self._parts(totals):
             counted = self.are_unseen(counts, rows) if self.has_none(members) else members.new[templates]
@@ -170,7 +176,7 @@ class GroupPaths(WithoutCaches):
         return np.vstack(parts)
 
     def each(self, totals: Array, codes: Array) -> Array:
-        """How many of each path's first `totals` new bugs fall in each group. `codes` has the groups by id."""
+        """Count how many of each path's first `totals` new bugs fall in each group. `codes` has the groups by id."""
         parts, size = [], codes.max() + 1
         for rows, counts, templates in self._parts(totals[:, None]):
             row, (cycles, rest) = np.arange(counts.size).repeat(counts), np.divmod(totals[rows], CYCLE)

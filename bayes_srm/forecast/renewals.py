@@ -27,7 +27,7 @@ def inter_failure_times(log: FailureLog) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class RenewalPaths(WithoutCaches):
-    """It answers as `FailurePaths` does, as far as the queue needs."""
+    """The paths of a renewal process of detections. It answers as `FailurePaths` does, as far as the queue needs."""
 
     fit: DurationFit
     quiet_for: float  # the age of the current gap

@@ -57,7 +57,10 @@ def _usable(log_trend: Array) -> Array:
 
 @leaf_kernel
 def _scatter(key: np.uint64, cluster_correlation: float, places: Array) -> None:
-    """Each failure joins an earlier one's burst or starts its own, by Pólya's urn, as under a gamma process."""
+    """Place the failures of a step in time.
+
+    Each failure joins an earlier one's burst or starts its own, by Pólya's urn, as under a gamma process.
+    """
     fresh = max(1 / max(cluster_correlation, 1e-18) - 1, 1e-9)
     for j in range(places.size):
         pick = uniform(key, j) * (fresh + j)

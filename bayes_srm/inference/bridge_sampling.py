@@ -15,7 +15,9 @@ from bayes_srm.inference.density import Term
 
 
 def log_evidence(log_density: Term, points: np.ndarray, values: np.ndarray, rng: np.random.Generator) -> float:
-    """From posterior `points` (chain, draw, input) and the log density's `values` at them."""
+    """Estimate the log marginal likelihood from posterior `points` (chain, draw, input) and the log density's `values`
+    at them.
+    """
     size, half = points.shape[2], points.shape[1] // 2
     # Fitting the proposal to the draws that it is bridged to would bias the estimate.
     fitting, bridged = points[:, :half].reshape(-1, size), points[:, half:].reshape(-1, size)

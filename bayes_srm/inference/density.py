@@ -42,7 +42,7 @@ class Sampling:
 
 
 class Settings(NamedTuple):
-    """Of one run of NUTS, as nutpie names them."""
+    """The settings of one run of NUTS, as nutpie names them."""
 
     draws: int
     tune: int
@@ -56,7 +56,7 @@ class Chains(NamedTuple):
     statistics: Draws
 
     def followed_by(self, more: "Chains") -> "Chains":
-        """For runs of equal length: R-hat and ESS split each chain in the middle, which is at the joint."""
+        """Join two runs of equal length. R-hat and ESS split each chain in the middle, which is at the joint."""
         joined = {name: np.hstack([values, more.statistics[name]]) for name, values in self.statistics.items()}
         return Chains(np.concatenate([self.points, more.points], axis=1), joined)
 
@@ -76,7 +76,7 @@ class LogDensity(Protocol):
 
     @property
     def prior(self) -> Term:
-        """With the Jacobians of the transforms."""
+        """The log prior, with the Jacobians of the transforms."""
 
     @property
     def likelihood(self) -> Term: ...

@@ -78,7 +78,7 @@ def _normal_scores(draws: np.ndarray) -> np.ndarray:
 
 
 def _variances(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Over all chains, and within a chain."""
+    """Give the variance over all chains, and within a chain."""
     within = draws.var(2, ddof=1).mean(1)
     return within * (1 - 1 / draws.shape[2]) + draws.mean(2).var(1, ddof=1), within
 

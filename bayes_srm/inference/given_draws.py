@@ -16,7 +16,7 @@ MAX_OTHER_RHAT, MOST_ELEMENTS = 1.05, 50
 
 
 def holds_posterior(data: object) -> bool:
-    """Whether this is one of ArviZ's or xarray's containers, or a mapping of names to draws."""
+    """Say whether this is one of ArviZ's or xarray's containers, or a mapping of names to draws."""
     return hasattr(data, "posterior") or hasattr(data, "data_vars") or isinstance(data, Mapping)
 
 
@@ -82,7 +82,9 @@ class GivenDraws:
         return found.astype(bool) if found is not None and found.shape == self.shape else np.zeros(self.shape, bool)
 
     def diagnostics(self, used: Sequence[np.ndarray]) -> Diagnostics:
-        """By the usual rules for the `used` quantities, and by a looser R-hat for every other variable."""
+        """Judge convergence by the usual rules for the `used` quantities, and by a looser R-hat for every other
+        variable.
+        """
         varying = [x for x in used if np.ptp(x)]
         found = self._diagnosed(varying or used)
         if not varying:

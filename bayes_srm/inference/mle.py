@@ -120,7 +120,7 @@ def maximise_likelihood(density: LogDensity, starts: int, is_sound: Soundness | 
     information = _information(term, best.point)
 
     def is_rival(peak: Peak) -> bool:
-        """Whether it is inside a 95% likelihood interval, though over three standard errors away."""
+        """Say whether it is inside a 95% likelihood interval, though over three standard errors away."""
         offset = peak.point - best.point
         return bool(peak.value > best.value - 2 and offset @ information @ offset > 9)
 

@@ -51,7 +51,10 @@ def missed_modes(
     judged: Callable[[np.ndarray], np.ndarray],
     rng: np.random.Generator,
 ) -> Missed:
-    """`judged` maps points, by chain and draw, to the quantities that tell modes apart, on a first axis."""
+    """Look for modes that the chains have missed.
+
+    `judged` maps points, by chain and draw, to the quantities that tell modes apart, on a first axis.
+    """
 
     def rows(points: np.ndarray) -> np.ndarray:
         quantities = judged(points)

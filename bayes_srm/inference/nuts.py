@@ -47,18 +47,18 @@ class Posterior:
         return {name: values.reshape(-1, *values.shape[2:])[chosen] for name, values in self.variables.items()}
 
     def order(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """`count` draws in random order, none used again before all have been used."""
+        """Choose `count` draws in random order, none used again before all have been used."""
         return np.resize(rng.permutation(self.statistics["diverging"].size), count)
 
     def spread(self, count: int, rng: np.random.Generator) -> Draws:
         return self.pick(self.order(count, rng))
 
     def columns(self, count: int, rng: np.random.Generator) -> Named:
-        """As a state-space model takes them."""
+        """Give some draws as columns, as a state-space model takes them."""
         return Named(**{name: values[:, None] for name, values in self.spread(count, rng).items()})
 
     def dataset(self, arrays: Draws, labels: Labels | None = None) -> "xr.Dataset":
-        """In ArviZ's schema. `labels` has the axes of some variables."""
+        """Put some arrays in ArviZ's schema. `labels` has the axes of some variables."""
         import xarray as xr
 
         dataset = xr.Dataset(coords=dict(zip(("chain", "draw"), map(np.arange, self.shape), strict=True)))
@@ -82,7 +82,9 @@ def sample(
     judged_on: Callable[[Draws], Sequence[np.ndarray]] | None = None,
     starts: int = 1,
 ) -> Posterior:
-    """`judged_on` names what must converge, where the free variables themselves are only labels.
+    """Sample a posterior with NUTS, and try again with more care if it does not converge.
+
+    `judged_on` names what must converge, where the free variables themselves are only labels.
 
     With several `starts`, other modes are looked for, and one that the chains missed is a flaw of the posterior.
     """
@@ -115,7 +117,10 @@ def sample(
 
 
 def _strayed(chains: Chains, highest: float) -> bool:
-    """Whether a chain was caught by a mode far below the highest. In d dimensions draws lie about d / 2 under it."""
+    """Say whether a chain was caught by a mode far below the highest.
+
+    In d dimensions draws lie about d / 2 under it.
+    """
     lowest = chains.statistics["lp"].max(1).min()
     return bool(lowest < highest - DEEPEST / 2 - chains.points.shape[2] / 2)
 

@@ -82,7 +82,7 @@ class Prior:
         return getattr(pm, self.family.title()), self.a, self.b
 
     def variable(self, pm: ModuleType, name: str, dims: str | None = None) -> Tensor:
-        """With `dims` it is a vector, and the two numbers may be vectors too."""
+        """Add the prior to a PyMC model. With `dims` it is a vector, and the two numbers may be vectors too."""
         distribution, a, b = self._in_pymc(pm)
         return distribution(name, a, b, dims=dims)
 

@@ -25,7 +25,9 @@ Definition = Callable[[ModuleType, Named], None]
 
 @dataclass(frozen=True, eq=False)
 class Problem(HoldsFunctions):
-    """`define(pm, data)` adds the variables to a PyMC model, given `data` as tensors.
+    """A PyMC model with its data.
+
+    `define(pm, data)` adds the variables to a PyMC model, given `data` as tensors.
 
     Problems with equal `structure` share one graph, so only their data and the lengths of those may differ.
     """
@@ -74,7 +76,7 @@ class Problem(HoldsFunctions):
 
     @property
     def runs_without_pymc(self) -> bool:
-        """And so is safe in a thread. Asking traces the model, if that is still to do."""
+        """Whether it runs on the tape, and so is safe in a thread. Asking traces the model, if that is still to do."""
         if self.backend == "pymc" or not isinstance(self.density, TapeDensity):
             return False
         from bayes_srm.inference.tape.nuts import TESTED_NUTPIE, installed_nutpie

@@ -42,7 +42,9 @@ def in_scipy(variable: Any) -> list[object] | None:
 
 
 def quantile_table(variable: Any) -> QuantileTable:
-    """By quadrature of its density, on the scale on which PyMC would sample it."""
+    """Tabulate a PyMC distribution's quantiles by quadrature of its density, on the scale on which PyMC would sample
+    it.
+    """
     try:
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")

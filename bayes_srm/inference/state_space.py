@@ -54,7 +54,10 @@ class Step(NamedTuple, Generic[DistributionT]):
 
 
 class StateSpaceModel(ABC, Generic[DistributionT]):
-    """On arrays, the parameters `p` and each sum of a state are columns, with a row for each draw."""
+    """A model whose next observation depends on a few discounted sums of the past.
+
+    On arrays, the parameters `p` and each sum of a state are columns, with a row for each draw.
+    """
 
     def discount_times(self, p: Named) -> Sequence[Operand]:
         return []
@@ -64,7 +67,7 @@ class StateSpaceModel(ABC, Generic[DistributionT]):
 
     @abstractmethod
     def predict(self, xp: Maths, state: State, exposure: Tensor, width: Operand, p: Named) -> DistributionT:
-        """From the state at the start of the interval."""
+        """Give the distribution of an interval's observation, from the state at the start of the interval."""
 
     def updated(self, state: State, observed: Tensor, exposure: Tensor, width: Operand, p: Named) -> State:
         parts = zip(
@@ -76,7 +79,7 @@ class StateSpaceModel(ABC, Generic[DistributionT]):
         return [total * np.exp(-_decay(NUMERIC, width, memory)) + statistic for total, memory, statistic in parts]
 
     def _states(self, xp: Maths, past: Series, p: Named) -> State:
-        """After each interval."""
+        """Give the state after each interval."""
         widths = past.ends - xp.lagged(past.ends)
         sufficient_statistics, discount_times = (
             self.sufficient_statistics(xp, past.observed, past.exposure, widths, p),
@@ -91,7 +94,7 @@ class StateSpaceModel(ABC, Generic[DistributionT]):
         ]
 
     def distributions(self, xp: Maths, past: Series, p: Named) -> DistributionT:
-        """Of each interval, given those before it."""
+        """Give the distribution of each interval, given those before it."""
         state = [xp.lagged(totals) for totals in self._states(xp, past, p)]
         return self.predict(xp, state, past.exposure, past.ends - xp.lagged(past.ends), p)
 
@@ -124,7 +127,7 @@ class StateSpaceModel(ABC, Generic[DistributionT]):
     def simulate(
         self, state: State, exposures: np.ndarray, widths: np.ndarray, p: Named, rng: np.random.Generator
     ) -> Iterator[Step[DistributionT]]:
-        """`exposures` has a row for each draw, and a column for each step."""
+        """Simulate the steps ahead, one at a time. `exposures` has a row for each draw, and a column for each step."""
         for exposure, width in zip(np.ascontiguousarray(exposures.T)[..., None], widths, strict=True):
             distribution = self.predict(NUMERIC, state, exposure, width, p)
             observed, latent_mean = distribution.draw(rng)

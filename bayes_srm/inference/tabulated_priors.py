@@ -66,12 +66,15 @@ class Tabulated(Prior):
 
     @property
     def mass(self) -> float:
-        """It is far from 1 where the density bends too sharply between the knots, as between two modes."""
+        """The total probability of the table.
+
+        It is far from 1 where the density bends too sharply between the knots, as between two modes.
+        """
         rises = np.diff(self.heights)
         return float(np.diff(self.knots) @ (np.exp(self.heights[:-1]) * exprel(rises)))
 
     def _unconstrained(self, xp: Maths, value: Tensor) -> tuple[Tensor, Tensor]:
-        """And the log of its slope."""
+        """Give a value on the unconstrained scale, and the log of its slope."""
         above, below = (
             xp.log(sign * (value - end)) if math.isfinite(end) else 0 * value
             for sign, end in ((1, self.low), (-1, self.high))

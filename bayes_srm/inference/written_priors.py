@@ -20,7 +20,7 @@ SCIPY, QUANTILES = "scipy", "quantiles"
 
 
 def as_plain_data(written: object) -> object:
-    """With each SciPy or PyMC distribution as its name and numbers, which a saved result can hold."""
+    """Rewrite a prior with each SciPy or PyMC distribution as its name and numbers, which a saved result can hold."""
     if isinstance(written, Mapping):
         return {key: as_plain_data(value) for key, value in written.items()}
     if hasattr(written, "owner") and hasattr(written, "eval"):
@@ -36,7 +36,10 @@ def as_plain_data(written: object) -> object:
 
 
 def lowest_value(written: object) -> float:
-    """Where the support of a SciPy or PyMC distribution starts, given its plain data. It is 0 for any other prior."""
+    """Find where the support of a SciPy or PyMC distribution starts, given its plain data.
+
+    It is 0 for any other prior.
+    """
     if isinstance(written, Mapping) and QUANTILES in written:
         return QuantileTable(*written[QUANTILES]).low
     if isinstance(written, Mapping) and SCIPY in written:
@@ -92,7 +95,9 @@ def _from_scipy(described: Any, domain: tuple[float, float], place: str) -> Prio
 
 
 def parse_prior(written: object, domain: tuple[float, float], place: str) -> Prior:
-    """From a plain range `[low, high]`, which holds 90%, from `{family: [a, b]}`, or from SciPy or PyMC."""
+    """Read a prior from a plain range `[low, high]`, which holds 90%, from `{family: [a, b]}`, or from SciPy
+    or PyMC.
+    """
     numbers: Any = (written := as_plain_data(written))
     family = "between"
     if isinstance(written, Mapping) and len(written) == 1:

@@ -35,7 +35,7 @@ def apply_filters(table: Table, where: Iterable[str]) -> Filters:
 
 
 def matching(filters: Filters, table: Table) -> np.ndarray:
-    """For each row, whether it meets every filter."""
+    """Say, for each row, whether it meets every filter."""
     return all_of(filters.values(), len(table))
 
 

@@ -10,7 +10,7 @@ from bayes_srm.cells.words import header_key, squashed
 
 @cache
 def tables() -> dict[str, dict[str, Any]]:
-    """By names such as "redmine de"."""
+    """Load the vocabulary's tables, by names such as "redmine de"."""
     return {
         f"{file.name.removesuffix('.toml')} {language}": table
         for file in (files("bayes_srm.io") / "vocabulary").iterdir()
@@ -31,7 +31,10 @@ def headers_for(role: str) -> frozenset[str]:
 
 
 def is_of_redmine(keys: list[str]) -> bool:
-    """By its headers: it calls an issue's type its tracker. Some translations use a word that others use too."""
+    """Say whether an export is Redmine's, by its headers: it calls an issue's type its tracker.
+
+    Some translations use a word that others use too.
+    """
     others = [table for name, table in tables().items() if not name.startswith("redmine")]
     shared = {header_key(name) for table in others for name in table.get("headers", {}).get("type", ())}
     for name, table in tables().items():

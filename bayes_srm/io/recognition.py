@@ -15,7 +15,7 @@ _LONGEST_KEPT_BY_HAND = 5000  # rows; a search of every cell would slow large ex
 
 
 def lists_issues(table: Table, roles: Roles, options: ReadOptions) -> bool:
-    """Whether each row is an issue, with its opening time in the role `opened`."""
+    """Say whether each row is an issue, with its opening time in the role `opened`."""
     _sort_by_content(table, roles)
     of_issues = _has_opening_times(table, roles, options)
     if of_issues and not roles.has("closed", "resolution"):
@@ -24,7 +24,7 @@ def lists_issues(table: Table, roles: Roles, options: ReadOptions) -> bool:
 
 
 def _warn_of_end_row(table: Table, options: ReadOptions) -> None:
-    """In a dated list of failures, the last row may only end the observation."""
+    """Warn where the last row of a dated list of failures may only end the observation."""
     conditions = plain(" ".join(options.where))
     columns = [i for i, header in enumerate(table.headers) if plain(header) not in conditions]
     marks = censoring_column(table, columns) if len(table) <= _LONGEST_KEPT_BY_HAND else None
@@ -95,7 +95,7 @@ def _has_dates(table: Table) -> bool:
 
 
 def _adopt_date_column(table: Table, roles: Roles, describes_issues: bool) -> bool:
-    """With no counts in sight, a plain column of dates gives one failure a row."""
+    """Take a plain column of dates as one failure a row, where there are no counts in sight."""
     date = roles.first("date")
     if len(table.headers) == 1 and not roles.has("closed", "updated") and holds_dates(table, 0):
         date = 0

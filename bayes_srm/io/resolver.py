@@ -67,7 +67,7 @@ def _resolve_series(table: Table, roles: Roles, options: ReadOptions) -> None:
 
 
 def _holds_flags_or_names(table: Table, column: int) -> bool:
-    """As gh's `closed`, which is true or false."""
+    """Say whether a column holds flags or names and no dates, as gh's `closed` does."""
     sample = filled_sample(table, column)
     return bool(sample) and not any(c.isdigit() for cell in sample if cell not in ("0", "1") for c in cell)
 
@@ -85,7 +85,7 @@ def _refuse_systems_by_id(table: Table, roles: Roles, options: ReadOptions) -> N
 
 
 def _adopt_workflow(table: Table, roles: Roles) -> None:
-    """Where each state of a workflow has a column of dates, an issue is closed only by the last."""
+    """Take the last state of a workflow as the closing, where each state has a column of dates."""
     if roles.chosen("closed"):
         return
     states = [state_named(header) for header in table.headers]

@@ -156,7 +156,7 @@ class Roles:
         return self.first(role)
 
     def chosen(self, *roles: str) -> bool:
-        """Whether the user named a column for any of these roles."""
+        """Say whether the user named a column for any of these roles."""
         return any(self.named.get(role) for role in roles)
 
     def has(self, *roles: str) -> bool:

@@ -18,12 +18,12 @@ NAMED = 20
 
 
 def _fresh(table: Table) -> Table:
-    """So that a failed attempt leaves nothing behind."""
+    """Copy a table, so that a failed attempt leaves nothing behind."""
     return replace(table, **{name: copy(getattr(table, name)) for name in ("notes", "warnings", "doubts", "left_out")})
 
 
 def _unwanted(table: Table, options: ReadOptions) -> np.ndarray:
-    """By the conditions that can be weighed."""
+    """Find the rows that are not wanted, by the conditions that can be weighed."""
     rows = np.zeros(len(table), bool)
     for condition in options.where:
         try:

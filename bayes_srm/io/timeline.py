@@ -14,7 +14,10 @@ COVARIATE = "covariate "  # before its header, among the tallies
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """As in a FailureLog, but `last`, the last time in the file, may be zero."""
+    """The times that a reader has found.
+
+    They are as in a FailureLog, but `last`, the last time in the file, may be zero.
+    """
 
     times: np.ndarray
     last: float

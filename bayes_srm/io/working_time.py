@@ -13,7 +13,10 @@ BUSY_DAYS_OFF = 0.1  # chosen by hand: a share of the failures, where an even fl
 
 
 def in_working_time(log: FailureLog, clock: Clock) -> FailureLog:
-    """What happens on a day off counts as happening between the working days around it."""
+    """Put a log on the clock of working days.
+
+    What happens on a day off counts as happening between the working days around it.
+    """
     if (origin := log.origin) is None or log.effort is not None or log.covariates:
         raise InputError(
             f"{log.source}: `working_days` and `holidays` need dates, and no effort or covariates. Drop them."

@@ -42,7 +42,7 @@ UNSEEN = 1e-9  # the exposure of a window that has not begun
 
 
 class AfterReleasePrior(NamedTuple):
-    """What `benchmarks/after_release_prior.py` learns from public projects."""
+    """What `benchmarks/priors/after_release_prior.py` learns from public projects."""
 
     weights: list[float]  # of `LOOKS_BACK`
     feature_profile: list[float]
@@ -76,7 +76,7 @@ def is_targeted(log: FailureLog) -> bool:
 
 
 class Filings(NamedTuple):
-    """When the tracker's bugs of all versions were filed, in ascending order."""
+    """The times at which the tracker's bugs of all versions were filed, in ascending order."""
 
     times: Array
     start: float

@@ -39,7 +39,10 @@ class Paths(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GrowthModel(HoldsFunctions, ABC):
-    """`draws` hold named variables in the user's unit of time, and `log` is on the clock of the fit."""
+    """A model of reliability growth.
+
+    In its methods, `draws` hold named variables in the user's unit of time, and `log` is on the clock of the fit.
+    """
 
     name: str
     formula: str
@@ -88,7 +91,10 @@ class GrowthModel(HoldsFunctions, ABC):
 
     @abstractmethod
     def simulate_ahead(self, draws: Draws, log: FailureLog, edges: np.ndarray, rng: np.random.Generator) -> Paths:
-        """`edges` ascend from the end of `log`. More edges after them must not change the steps before."""
+        """Simulate each draw's future, step by step.
+
+        `edges` ascend from the end of `log`. More edges after them must not change the steps before.
+        """
 
     @abstractmethod
     def simulate(self, values: Mapping[str, float], end: float, rng: np.random.Generator) -> np.ndarray:
@@ -113,7 +119,10 @@ class GrowthModel(HoldsFunctions, ABC):
     def smoothed_means(
         self, draws: Draws, log: FailureLog, edges: np.ndarray, counts: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray | None:
-        """Where simulated `counts` move later means: other means, given which they are independent."""
+        """Give other means, given which the simulated `counts` are independent.
+
+        None where counts do not move later means.
+        """
         return None
 
     @abstractmethod
@@ -173,7 +182,7 @@ def observation_coords(log: FailureLog) -> Coords:
 
 
 def check_terms(count: int, log: FailureLog) -> None:
-    """Each term of a likelihood costs time and memory at every step of a fit."""
+    """Refuse a likelihood with too many terms, for each costs time and memory at every step of a fit."""
     if count > MAX_TERMS:
         raise InputError(
             f"{log.source}: this fit would have {count:,} terms, and the limit is {MAX_TERMS:,}. Use `assess`, or a "

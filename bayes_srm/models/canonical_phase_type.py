@@ -35,7 +35,10 @@ def canonical_chain(phases: int, values: Mapping[str, Tensor]) -> tuple[list[Ope
 
 
 def few_phases_log_survival(xp: Maths, initial: Sequence[Operand], rates: Sequence[Tensor], times: Tensor) -> Tensor:
-    """By partial fractions, which need no kernel compiled. Each pair of close rates costs the digits of its gap."""
+    """Give the log survival function by partial fractions, which need no kernel compiled.
+
+    Each pair of close rates costs the digits of its gap.
+    """
     terms = []
     for k, rate in enumerate(rates):
         ahead = [other / (other - rate) if j != k else 1.0 for j, other in enumerate(rates)]

@@ -42,7 +42,7 @@ def averaged_models(noise: str, log: FailureLog) -> dict[str, float]:
 
 
 def model_named(name: ModelLike, process_text: str | None = None) -> GrowthModel:
-    """`process_text` stands in for the file, when a saved result is opened without it."""
+    """Find a growth model. `process_text` stands in for the file, when a saved result is opened without it."""
     if isinstance(name, GrowthModel):
         return name
     if not isinstance(name, str | os.PathLike):

@@ -38,7 +38,7 @@ from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson, on_calendar
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import EXPECTED_FAILURES, Priors
 
-# All these constants were chosen by hand. benchmarks/release_accuracy.py scores them, but does not learn them.
+# All these constants were chosen by hand. benchmarks/studies/release_accuracy.py scores them, but does not learn them.
 POOLED_WEIGHT = 0.8  # the other models share the rest, and take over where this release is unlike the earlier ones
 MOST_INTERVALS = 480
 AHEAD_DAYS, AHEAD_SPANS = 273, 3  # how far beyond this release's age the earlier ones are followed
@@ -48,7 +48,9 @@ Lognormals = dict[str, tuple[float, float]]
 
 
 def comparable(history: Sequence[FailureLog], log: FailureLog) -> tuple[FailureLog, ...]:
-    """As counts on the clock of `log`, the oldest first, and with nothing from after its end."""
+    """Give the earlier releases as counts on the clock of `log`, the oldest first, and with nothing from
+    after its end.
+    """
     if not all(isinstance(release, FailureLog) for release in history):
         raise InputError("`history` takes a list of failure logs. Pass each through bayes_srm.read first.")
     found = []
@@ -78,7 +80,7 @@ def _as_counts(release: FailureLog) -> FailureLog:
 
 
 def assumed_units(history: Sequence[FailureLog], log: FailureLog) -> tuple[Doubt, ...]:
-    """Where only one of two logs names its unit, the other is taken to share it."""
+    """Raise a doubt where only one of two logs names its unit, for the other is taken to share it."""
     doubts = []
     for release in history:
         if (release.unit == UNKNOWN_UNIT) != (log.unit == UNKNOWN_UNIT) and log.effort is None:
@@ -90,7 +92,7 @@ def assumed_units(history: Sequence[FailureLog], log: FailureLog) -> tuple[Doubt
 
 
 def _typical(history: Sequence[FailureLog], log: FailureLog) -> Lognormals:
-    """What is known of any release, in the log's unit."""
+    """Give what is known of any release, in the log's unit."""
     observed_period = float(np.median([release.end for release in history]))
     timed = (
         {"rate": (1 / (66 * log.day), 0.8), "inflection": (8.0, 1.3), "memory": (20 * log.day, 0.8)}
@@ -131,12 +133,15 @@ def _evidence(model: NhppModel, release: FailureLog, typical: Lognormals, age: f
 
 
 def found_by(release: FailureLog, age: float | np.ndarray) -> np.ndarray:
-    """So long after its onset, with each interval's count spread over it."""
+    """Give the failures that a release had so long after its onset, with each interval's count spread over it."""
     return release.evenly(release.failures_by, release.onset + age)
 
 
 def hierarchy(evidence: dict[str, np.ndarray], typical: Lognormals) -> Problem:
-    """`evidence` has a row of mean and variance for each release, the oldest first. Older ones count for less."""
+    """Make the hierarchical model of the releases.
+
+    `evidence` has a row of mean and variance for each release, the oldest first. Older ones count for less.
+    """
     medians, sigmas = np.array([typical[name] for name in evidence]).T
     means, variances = np.array(list(evidence.values())).T
     releases_since = np.arange(len(means))[::-1]

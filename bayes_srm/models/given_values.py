@@ -33,7 +33,7 @@ def shape_names(model: GrowthModel) -> list[str]:
 
 
 def needed_names(model: GrowthModel, offered: Iterable[str]) -> list[str]:
-    """Those among `offered` that define the model, with its scale last."""
+    """List the names among `offered` that define the model, with its scale last."""
     offered = list(offered)
     scales = scale_names(model)
     scale = [name for name in scales if name in offered][:1]

@@ -46,7 +46,7 @@ def _smoothing(bugs: np.ndarray | int, groups: int) -> np.ndarray | float:
 
 
 def _earlier_alike(codes: np.ndarray) -> np.ndarray:
-    """For each bug, how many before it are of its group."""
+    """Count, for each bug, how many before it are of its group."""
     order = np.argsort(codes, kind="stable")
     counts = np.empty(codes.size)
     counts[order] = np.arange(codes.size) - np.searchsorted(codes[order], codes[order])
@@ -54,7 +54,7 @@ def _earlier_alike(codes: np.ndarray) -> np.ndarray:
 
 
 def component_likelihoods(codes: np.ndarray, groups: int) -> np.ndarray:
-    """For each of the last bugs but the first of all, the probability of its group under each component."""
+    """Give, for each of the last bugs but the first of all, the probability of its group under each component."""
     bugs = np.arange(max(codes.size - BUGS_FITTED, 1), codes.size)
     of_any = (_earlier_alike(codes)[bugs] / bugs)[:, None]
     alike = sliding_window_view(np.append(np.full(LONGEST_LAG, -1), codes), LONGEST_LAG)[bugs] == codes[bugs, None]
@@ -88,7 +88,10 @@ def draw_mixture_weights(codes: np.ndarray, groups: int, count: int, rng: np.ran
 
 
 def _log_evidence(codes: np.ndarray, groups: int) -> np.ndarray:
-    """Of the first 0, 1, 2, ... `codes`, if their shares are constant and have Jeffreys's prior."""
+    """Give the log evidence of the first 0, 1, 2, ...
+
+    `codes`, if their shares are constant and have Jeffreys's prior.
+    """
     probabilities = (_earlier_alike(codes) + JEFFREYS) / (np.arange(codes.size) + JEFFREYS * groups)
     return np.append(0, np.log(probabilities).cumsum())
 

@@ -36,7 +36,9 @@ PATHS_OF_A_CURVE = 4000
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class InterFailureModel(GrowthModel):
-    """`hazard(xp, i, t, p)`: the cumulative hazard and the hazard at time t after the i-th failure.
+    """A model of the times between failures.
+
+    `hazard(xp, i, t, p)` gives the cumulative hazard and the hazard at time t after the i-th failure.
 
     `inverse_hazard(i, h, p)` is the time at which the cumulative hazard reaches h. All times are in observed periods.
     """
@@ -105,7 +107,7 @@ class InterFailureModel(GrowthModel):
         return self.hazard(NUMERIC, seen, (times - past[seen]) / log.end, self.to_scaled(draws, log.end))[1] / log.end
 
     def _expected_ahead(self, draws: Draws, log: FailureLog, times: np.ndarray) -> np.ndarray:
-        """By simulation, as there is no closed form."""
+        """Give the failures expected by some later times, by simulation, as there is no closed form."""
         later, place = np.unique(times, return_inverse=True)
         count = len(next(iter(draws.values())))
         each = max(PATHS_OF_A_CURVE // count, 20)
@@ -163,7 +165,7 @@ class InterFailureModel(GrowthModel):
 
 
 def _grouping(log: FailureLog) -> float:
-    """From the density of evenly spread times to the probability of the counts."""
+    """Give the term that leads from the density of evenly spread times to the probability of the counts."""
     if log.counts is None:
         return 0.0
     return float((log.counts * np.log(np.diff(log.times, prepend=0)) - gammaln(log.counts + 1)).sum())

@@ -40,7 +40,10 @@ class Parameter:
 
     @property
     def domain(self) -> tuple[float, float]:
-        """Its range in the user's unit. A time that its default prior keeps within the log may be any time."""
+        """The parameter's range in the user's unit.
+
+        A time that its default prior keeps within the log may be any time.
+        """
         low, high = self.prior.domain
         return low, np.inf if self.time_power else high
 

@@ -14,7 +14,10 @@ Rows = int | slice | np.ndarray
 
 
 def exponentials(matrices: np.ndarray) -> np.ndarray:
-    """By scaling and squaring. SciPy's expm loses all digits where a triangular matrix has nearly equal rates."""
+    """Give the exponentials of many matrices, by scaling and squaring.
+
+    SciPy's expm loses all digits where a triangular matrix has nearly equal rates.
+    """
     halvings = int(np.log2(np.abs(matrices).sum(-1).max(initial=0) + 1)) + 3
     small, identity = matrices / 2.0**halvings, np.eye(matrices.shape[-1])
     change = small / 10
@@ -38,7 +41,10 @@ class PhaseBatch:
 
     @classmethod
     def of(cls, initial: np.ndarray, generators: np.ndarray) -> "PhaseBatch":
-        """From a start vector and a generator for each draw. The layout has every move that any of them makes."""
+        """Make a batch from a start vector and a generator for each draw.
+
+        The layout has every move that any of them makes.
+        """
         exits = -generators.sum(2, keepdims=True)
         rounding = 1e-12 * np.abs(generators).max(2, keepdims=True)
         full = np.concatenate([generators, np.where(exits > rounding, exits, 0)], axis=2)
@@ -85,7 +91,7 @@ class PhaseBatch:
 
 
 def _propagated(vectors: np.ndarray, generators: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each vector times exp(Tt), with the slowest decay kept apart as a logarithm, so that no tail underflows."""
+    """Give each vector times exp(Tt), with the slowest decay kept apart as a logarithm, so that no tail underflows."""
     times = np.broadcast_to(times, (len(vectors), np.shape(times)[-1]))
     rates, modes = np.linalg.eig(generators)
     slowest = rates.real.max(1, keepdims=True)

@@ -26,7 +26,7 @@ def reachable(links: np.ndarray, start: np.ndarray) -> np.ndarray:
 
 
 def raw_moment(initial: np.ndarray, generator: np.ndarray, order: int) -> np.ndarray:
-    """For each distribution along the leading axes."""
+    """Give a raw moment of each distribution along the leading axes."""
     vector = np.ones((*initial.shape, 1))
     for k in range(1, order + 1):
         vector = k * np.linalg.solve(-generator, vector)
@@ -160,7 +160,7 @@ def absorption_times(
 
 
 def check_chains(initial: np.ndarray, generators: np.ndarray) -> None:
-    """Of many at once. Only those that look wrong go through the slower checks, which name the mistake."""
+    """Check many chains at once. Only those that look wrong go through the slower checks, which name the mistake."""
     between = generators * (1 - np.eye(generators.shape[-1]))
     exits = -generators.sum(2)
     rounding = 1e-12 * np.abs(generators).max(2)

@@ -19,7 +19,7 @@ from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.phasetype.e_step import expect
 from bayes_srm.phasetype.layout import Layout
 
-# All were chosen by hand. benchmarks/em.py checks that they reach the optima of pysrat.
+# All were chosen by hand. benchmarks/timings/em.py checks that they reach the optima of pysrat.
 TINY = 1e-100
 TOLERANCE = 1e-8  # gain in log-likelihood in a round
 MAX_ROUNDS = 1500

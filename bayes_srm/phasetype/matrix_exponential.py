@@ -75,7 +75,7 @@ def _powers_adjoint(powers: Array, adjoint: Array, chain: Chain, move_adjoint: A
 
 @kernel
 def transition_matrix(chain: Chain, jumps: float) -> Array:
-    """exp(Tt) for qt = `jumps`, which must be under about 700."""
+    """Give exp(Tt) for qt = `jumps`, which must be under about 700."""
     phases = chain[0].size - 1
     matrix = np.zeros((phases, phases))
     for i in range(phases):
@@ -210,7 +210,7 @@ def _mix_adjoint(
 def sweep(
     initial: Array, rates: Array, sources: Array, targets: Array, times: Array, adjoint: Array
 ) -> tuple[Array, Array, Array]:
-    """Rows log S, log f and d(log f)/dt at `times`, and the gradients of sum(pull * those rows).
+    """Give the rows log S, log f and d(log f)/dt at `times`, and the gradients of sum(pull * those rows).
 
     The gradients, for `initial` and `rates`, cover the first two rows, and are skipped if `adjoint` is
     empty. Times may come in any order, but sorted ones share their work.

@@ -34,7 +34,10 @@ class _ChainOp(Op):
 
 
 class PhaseTypeCurves(_ChainOp):
-    """Rows log S, log f and d(log f)/dt. The last serves the gradient in t, and has none of its own."""
+    """The op that gives the rows log S, log f and d(log f)/dt.
+
+    The last serves the gradient in t, and has none of its own.
+    """
 
     def make_node(self, initial: Symbol, rates: Symbol, times: Symbol) -> Apply:
         inputs = [pt.as_tensor(value).astype("float64") for value in (initial, rates, times)]

@@ -12,7 +12,7 @@ Array = np.ndarray
 def sweep_rows(
     initial: Array, rates: Array, sources: Array, targets: Array, times: Array, adjoint: Array
 ) -> tuple[Array, Array, Array]:
-    """As `sweep`, where `initial`, `rates` and their gradients have a row for each of `times`."""
+    """Sweep as `sweep` does, where `initial`, `rates` and their gradients have a row for each of `times`."""
     out = np.empty((3, times.size))
     initial_adjoint = np.zeros(initial.shape)
     rate_adjoint = np.zeros(rates.shape)

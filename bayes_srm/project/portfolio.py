@@ -110,7 +110,7 @@ def assess_portfolio(
     progress: Progress,
     voice: Voice,
 ) -> Portfolio:
-    """As `portfolio`, with pages in that `voice`."""
+    """Assess a portfolio, and write its pages in that `voice`."""
     paths = _distinct([files] if isinstance(files, str | os.PathLike) else files)
     seed = None if seed is None else chosen_seed(seed)
     folder = None if report is None else _folder_beside(report)
@@ -144,7 +144,9 @@ def _distinct(files: Iterable[PathLike]) -> list[str]:
 
 
 def _names(paths: Sequence[str]) -> list[str]:
-    """Each file's own name, or its folder's if it has the default one, or its path where two would be alike."""
+    """Name each product by its file, or by its folder if the file has the default name, or by its path where two would
+    be alike.
+    """
     whole = [Path(path).absolute() for path in paths]
     names = [each.parent.name if each.name == DEFAULT_SETTINGS else each.stem for each in whole]
     uses = Counter(names)
@@ -152,7 +154,7 @@ def _names(paths: Sequence[str]) -> list[str]:
 
 
 def _page_names(names: Sequence[str]) -> list[str]:
-    """They differ even where the file system ignores case."""
+    """Name the products' pages, so that they differ even where the file system ignores case."""
     stems = [re.sub(r"\W+", "-", name).strip("-").lower()[:60] or "product" for name in names]
     found: list[str] = []
     for stem in stems:

@@ -44,7 +44,7 @@ class Config(NamedTuple):
     warnings: tuple[str, ...] = ()
 
     def overridden(self, reading: Given, criteria: Given, settings: Given) -> "Config":
-        """With flags in place of the file's own values. Only the doubts that are accepted add up."""
+        """Give the settings with flags in place of the file's own values. Only the doubts that are accepted add up."""
         accepted = {"accept": accepted_in(self.settings.get("accept", ()), settings)}
         merged = self.settings | settings | accepted
         criteria = criteria_overridden(self.criteria, criteria)
@@ -61,13 +61,16 @@ class Config(NamedTuple):
         return [*self.files, self.path, *side_files, *self.settings.get("history", ()), priors]
 
     def earlier_releases(self, read: Reader) -> list["FailureLog"]:
-        """They are read like this release, but for the options that concern it alone."""
+        """Read the earlier releases like this one, but for the options that concern it alone."""
         its_own = ("start", "end", "release", "by", "covariates", "changes", "releases", "known_values")
         shared = {name: value for name, value in self.reading.items() if name not in its_own}
         return [read(file, shared) for file in self.settings.get("history", ())]
 
     def arguments(self, read: Reader, weeks_back: int = 0) -> Given:
-        """Those of `assess`, with the log read. A tracker's history is fetched for at least `weeks_back`."""
+        """Give the arguments of `assess`, with the log read.
+
+        A tracker's history is fetched for at least `weeks_back`.
+        """
         from bayes_srm.release.criteria import Criteria
 
         criteria = Criteria.of(self.criteria)
@@ -94,7 +97,10 @@ def accepted_in(earlier: str | Sequence[str], flags: Given) -> list[str]:
 
 
 def read_config(path: str | None, files: list[str] | None) -> Config:
-    """`files` are those on the command line. With neither them nor a `path`, the default settings serve."""
+    """Read a settings file.
+
+    `files` are those on the command line. With neither them nor a `path`, the default settings serve.
+    """
     if path is None and not files and os.path.exists(DEFAULT_SETTINGS):
         path = DEFAULT_SETTINGS
     kept = Config([], {}, {}, {}) if path is None else _settings_in(path)

@@ -28,13 +28,16 @@ class CostCurve:
 
     @property
     def best(self) -> float | None:
-        """None if the expected cost is still falling at the last of `times`."""
+        """The release time of least expected cost.
+
+        It is None if the expected cost is still falling at the last of `times`.
+        """
         time = _lowest(self.times, self.expected[None])[0]
         return float(time) if np.isfinite(time) else None
 
 
 def costs(forecast: Forecast, criteria: Criteria, times: np.ndarray) -> np.ndarray:
-    """Of each path, if released after each of `times`."""
+    """Give the cost of each path, if released after each of `times`."""
     in_test, in_field = forecast.before_and_after(times, criteria.life_as_test, expected=True)
     return (
         (criteria.test_cost or 0) * times + (criteria.fix_cost or 0) * in_test + (criteria.field_cost or 0) * in_field
@@ -46,7 +49,7 @@ def cost_curve(each: np.ndarray, times: np.ndarray, weights: np.ndarray | None) 
 
 
 def _lowest(times: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """For each row, where a parabola through the cheapest time and its neighbours is lowest."""
+    """Find, for each row, where a parabola through the cheapest time and its neighbours is lowest."""
     cheapest = costs.argmin(1)
     around = cheapest.clip(1, times.size - 2)[:, None] + np.arange(-1, 2)
     x, y = times[around], np.take_along_axis(costs, around, 1)

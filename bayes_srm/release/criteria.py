@@ -136,7 +136,10 @@ class Criteria:
 
     @property
     def limits(self) -> dict[str, Limit]:
-        """By the user's name, or one such as "max_open: Blocker, Critical". Of two alike, the stricter holds."""
+        """The limits, by the user's name, or one such as "max_open: Blocker, Critical".
+
+        Of two alike, the stricter holds.
+        """
         found: dict[str, Limit] = {}
         for part in (vars(self), *self.groups):
             scope = Scope(tuple(part.get("values", ())), tuple(part.get("where", ())))
@@ -165,17 +168,17 @@ class Criteria:
 
     @property
     def open_limits(self) -> dict[str, Limit]:
-        """Those on the bugs that are open, whose value at a review is a fact."""
+        """The limits on the bugs that are open, whose value at a review is a fact."""
         return {name: limit for name, limit in self.limits.items() if limit.evidence == Evidence.OPEN_BUGS}
 
     @property
     def limits_on_counts(self) -> dict[str, Limit]:
-        """Those on the number of bugs that are open."""
+        """The limits on the number of bugs that are open."""
         return {name: limit for name, limit in self.open_limits.items() if limit.counts_bugs}
 
     @property
     def daily_limits(self) -> dict[str, Limit]:
-        """Those that apply every day, and not only on that of a release."""
+        """The limits that apply every day, and not only on that of a release."""
         return {name: limit for name, limit in self.limits.items() if limit.applies_every_day}
 
     @property
@@ -188,7 +191,7 @@ class Criteria:
 
     @property
     def blocking_scopes(self) -> list[Scope]:
-        """Those of the bugs of which none may be open."""
+        """The scopes of the bugs of which none may be open."""
         return [limit.scope for limit in self.limits_on_counts.values() if limit.scope and not limit.bound]
 
     def paths_at(self, forecast: Forecast, times: np.ndarray, most_draws: int = PATHS) -> PathsAt:
@@ -200,7 +203,7 @@ class Criteria:
         return [each for limit in self.open_limits.values() for each in limit.scope.conditions(log)]
 
     def counted_by(self, log: FailureLog) -> np.ndarray:
-        """By id, a row that says whether each limit on open bugs would count that bug."""
+        """Give, for each bug, a row that says whether each limit on open bugs would count it."""
         assert log.bugs is not None
         columns = [limit.scope.match(log) == Match.YES for limit in self.open_limits.values()]
         return (np.array(columns, bool).reshape(-1, log.bugs.size) & ~rows_named(self.defer, log)).T
@@ -232,7 +235,7 @@ class Criteria:
         return self.life is not None
 
     def in_unit(self, log: FailureLog) -> "Criteria":
-        """With every duration, and the planned date, as a number."""
+        """Give the criteria with every duration, and the planned date, as a number."""
         if self.defer:
             check_deferrals(self.defer, log)
         given = {name: getattr(self, name) for name in DURATIONS if getattr(self, name) is not None}

@@ -77,7 +77,10 @@ class Decision:
 
     @property
     def ready_time(self) -> float | None:
-        """When the criteria have the probability asked for. Where the planned date lacks it, a later time is given."""
+        """The time at which the criteria have the probability asked for.
+
+        Where the planned date lacks it, a later time is given.
+        """
         if self.readiness and self.planned and self.planned.chance_met < self.criteria.probability:
             is_later = self.readiness.times > self.planned.time
             enough = self.readiness.times[is_later & (self.readiness.joint >= self.criteria.probability)]
@@ -110,7 +113,7 @@ class Decision:
 
     @property
     def first_pass(self) -> Interval | None:
-        """When the gate will first pass; infinite beyond the search."""
+        """The time at which the gate will first pass, which is infinite beyond the search."""
         if self.passage is None:
             return None
         times = self.passage.times
@@ -132,7 +135,10 @@ class Decision:
 
     @property
     def ships(self) -> Interval | None:
-        """When the release will ship, whether or not it meets the criteria; None without an endgame."""
+        """The time at which the release will ship, whether or not it meets the criteria.
+
+        It is None without an endgame.
+        """
         return None if self.ship_times is None else interval(self.ship_times)
 
     def ships_by(self, time: float | str | date) -> float:

@@ -13,7 +13,7 @@ from bayes_srm.forecast.forecast import Forecast
 
 
 def rows_named(keys: Sequence[str], log: FailureLog) -> np.ndarray:
-    """By id, whether a row may be open and has one of these keys."""
+    """Mark the rows that may be open and have one of these keys."""
     assert log.bugs is not None
     named = np.zeros(log.bugs.size, bool)
     if keys:

@@ -22,7 +22,7 @@ from bayes_srm.release.regression import fitted_probabilities, regression_featur
 from bayes_srm.release.reweighting import Reforecast, Reforecaster, can_reweight
 from bayes_srm.utils.pickling import WithoutCaches
 
-# All were chosen by hand, to cost about a second. benchmarks/gate_outlook.py measures the spread that is left.
+# All were chosen by hand, to cost about a second. benchmarks/timings/gate_outlook.py measures the spread that is left.
 EVERY_REVIEW, THINNING = 40, 1.05  # after so many, only reviews that are this much further off are followed
 # So many paths reweight so many draws, and each then simulates so many missions.
 OUTER_PATHS, REWEIGHTED_DRAWS, INNER_PATHS = 200, 600, 100
@@ -57,7 +57,7 @@ class Reviews(WithoutCaches):
 
     @cached_property
     def _totals(self) -> list[np.ndarray]:
-        """Of all failures, and of those in the groups of each limit."""
+        """The totals of all failures, and of those in the groups of each limit."""
         chosen = [self.forecast.members(limit.scope) for limit in self.criteria.forecast_limits.values() if limit.scope]
         return [self.forecast.new_failures(self.times, among) for among in (None, *chosen)]
 
@@ -80,7 +80,10 @@ class Reviews(WithoutCaches):
         return forecaster.along(lambda at: paths.by(at)[:OUTER_PATHS], reviews, mission)
 
     def reforecast(self, review: int) -> Reforecast | None:
-        """By the first paths, where models and limits allow it. Reviews are worked out only when asked for."""
+        """Give a review's forecast on the first paths, where models and limits allow it.
+
+        Reviews are worked out only when asked for.
+        """
         has_scope = any(limit.scope for limit in self.criteria.forecast_limits.values())
         # In an endgame each path tests on a clock of its own, and the bugs after a release have a model of their own.
         forecast = self.forecast
@@ -102,7 +105,7 @@ class Reviews(WithoutCaches):
         return {}
 
     def probabilities(self, review: int) -> np.ndarray:
-        """For each path, the probability that the review will give to the limits on failures and intensity."""
+        """Give, for each path, the probability that the review will give to the limits on failures and intensity."""
         if not self.criteria.forecast_limits:
             return np.ones(PATHS)
         if review == 0:

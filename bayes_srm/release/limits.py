@@ -97,7 +97,7 @@ class Limit(ABC):
         return max(count.known - self.bound, 0)
 
     def deadlines(self, log: FailureLog) -> np.ndarray | None:
-        """By id, the time from now at which each bug alone breaks it, if a bug has such a time."""
+        """Give, by id, the time from now at which each bug alone breaks it, if a bug has such a time."""
         return None
 
     def standings(self, log: FailureLog) -> np.ndarray:
@@ -114,7 +114,10 @@ class Limit(ABC):
 
     @abstractmethod
     def outcomes(self, at: PathsAt) -> np.ndarray:
-        """What it bounds, with a row for each path and a column for each time. The queue may follow fewer paths."""
+        """Give what it bounds, with a row for each path and a column for each time.
+
+        The queue may follow fewer paths.
+        """
 
     def probabilities(self, at: PathsAt) -> np.ndarray | None:
         """The probability that it holds, given each draw and at each time, where that can be worked out exactly."""
@@ -125,7 +128,7 @@ class Limit(ABC):
         raise NotImplementedError
 
     def observed(self, log: FailureLog, time: float, mission: float) -> float | None:
-        """What it would have bounded in a release at a past `time`, if the log can show that."""
+        """Give what it would have bounded in a release at a past `time`, if the log can show that."""
         count = self.count(log.until(time))
         return count and count.known
 

@@ -87,7 +87,7 @@ class Shortfall:
         return self._paths()
 
     def _excess(self, at: PathsAt) -> np.ndarray:
-        """For each path and limit, by how much the limit is broken at the best of the times."""
+        """Say, for each path and limit, by how much the limit is broken at the best of the times."""
         return np.column_stack([each.outcomes(at).min(1) - each.bound for each in self.criteria.open_limits.values()])
 
     def _is_enough(self, excess: np.ndarray, margin: float = 0.0) -> bool:
@@ -143,7 +143,7 @@ class Shortfall:
         return next((x for x in SPEEDS[first : first + SPEEDS_CONFIRMED] if self._chain_agrees(speed=x)), None)
 
     def least_bounds(self) -> dict[str, float]:
-        """For each limit that falls short even alone, the bound that would do."""
+        """Find, for each limit that falls short even alone, the bound that would do."""
         excess = np.quantile(self._excess(self._unchanged), self.probability, axis=0, method="higher")
         limits = self.criteria.open_limits.items()
         return {
@@ -155,7 +155,10 @@ class Shortfall:
         return all(limit.counts_bugs for limit in self.criteria.open_limits.values())
 
     def _fewest_bugs(self, counted: np.ndarray) -> np.ndarray | None:
-        """Their places among today's open bugs. `counted` says for each of those whether each limit counts it."""
+        """Choose the fewest bugs to close, as places among today's open bugs.
+
+        `counted` says for each of those whether each limit counts it.
+        """
         search = self._by_bisection if self.forecast.crews or not self._is_additive else self._greedily
         for margin in MARGINS:
             bugs = search(counted, margin)
@@ -207,7 +210,7 @@ class Shortfall:
 
 
 def remedies(reviews: Reviews, forecast: Forecast, target: float) -> Remedies:
-    """What would make a pass likely by the review nearest to `target`. Each change puts its own limit right."""
+    """Find what would make a pass likely by the review nearest to `target`. Each change puts its own limit right."""
     last = int(np.abs(reviews.times - target).argmin())
     changes: dict[str, float] = {}
     if reviews.criteria.open_limits:

@@ -22,7 +22,10 @@ class Stopping(NamedTuple):
 
 
 def deciding_again(reviews: Reviews) -> Stopping:
-    """Each half of the paths decides by what was learnt from the other, so that none can see its own future."""
+    """Value the policy of deciding again at each review.
+
+    Each half of the paths decides by what was learnt from the other, so that none can see its own future.
+    """
     each, times = costs(reviews.forecast, reviews.criteria, reviews.times), reviews.times
     paid, stopped = each[:, -1].copy(), np.full(len(each), np.inf)
     halves = slice(0, None, 2), slice(1, None, 2)

@@ -66,7 +66,7 @@ def candidate_times(search: float) -> np.ndarray:
 def limits_met(
     forecast: Forecast, criteria: Criteria, times: np.ndarray, only: Mapping[str, Limit] | None = None
 ) -> dict[str, np.ndarray]:
-    """Whether each limit holds on each path, if the release is after each of `times`."""
+    """Say whether each limit holds on each path, if the release is after each of `times`."""
     at = criteria.paths_at(forecast, times)
     limits = criteria.limits if only is None else only
     return {name: limit.outcomes(at) <= limit.bound for name, limit in limits.items()}

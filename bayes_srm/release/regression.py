@@ -15,7 +15,8 @@ DISCOUNT_SHARES = (1 / 16, 1 / 4, 1, np.inf)  # as shares of the time passed
 
 
 def regression_features(totals: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """Of the failures by each of `times`, from 0 to now: a row for each path, and a first column of ones.
+    """Give the features of the failures by each of `times`, from 0 to now: a row for each path, and a first column of
+    ones.
 
     The filters' states are sums that fade, so these come close to all that a review will know.
     """
@@ -30,7 +31,9 @@ def regression_features(totals: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 
 def fitted_probabilities(features: np.ndarray, shares: np.ndarray, trials: int) -> np.ndarray:
-    """For every row, by logistic regression on the first ones, which succeeded in these `shares` of their `trials`."""
+    """Give a probability for every row, by logistic regression on the first ones, which succeeded in these `shares` of
+    their `trials`.
+    """
     known, slopes = features[: shares.size], np.zeros(features.shape[1])
     ridge = np.diag([1e-3, *np.full(slopes.size - 1, 0.1)]) / trials  # so that a perfect split has finite slopes
     for _ in range(30):

@@ -64,7 +64,7 @@ class Reforecaster:
     def along(
         self, failures_by: Callable[[np.ndarray], np.ndarray], reviews: np.ndarray, mission: float
     ) -> Iterator[Reforecast]:
-        """Each review's forecast in turn. `failures_by(times)` has a row for each path."""
+        """Yield each review's forecast in turn. `failures_by(times)` has a row for each path."""
         observation, p, clock = (
             self._observation,
             Named(**self._columns, observed_period=self._observed_period),

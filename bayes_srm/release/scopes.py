@@ -42,12 +42,12 @@ class Scope(NamedTuple):
         return [*of_groups, *map(Condition.parse, self.where)]
 
     def match(self, log: FailureLog) -> np.ndarray:
-        """By id, whether each row meets the log's filters and this scope. A log without a table has no rows."""
+        """Say whether each row meets the log's filters and this scope. A log without a table has no rows."""
         conditions = self.conditions(log)
         return log.bugs.match(conditions) if log.bugs else np.zeros(0, np.int8)
 
     def match_in_any_version(self, log: FailureLog) -> np.ndarray:
-        """By id, whether a new bug that is like each row would meet `where` and this scope, whatever its version."""
+        """Say whether a new bug that is like each row would meet `where` and this scope, whatever its version."""
         bugs = log.bugs
         assert bugs is not None and bugs.release is not None
         of_versions = set(bugs.release.columns(bugs.table))
@@ -68,7 +68,7 @@ class Scope(NamedTuple):
         return Members(log.bugs.own & (self.match(log) >= least), log.bugs.own & new & (not is_over))
 
     def unknown_arrivals(self, log: FailureLog) -> np.ndarray:
-        """By id, the bugs of the window, open or closed, that it may count."""
+        """Mark the bugs of the window, open or closed, that it may count."""
         if log.bugs is None:
             return np.zeros(0, bool)
         if is_targeted(log):
@@ -99,7 +99,9 @@ def _is_successive(header: str, values: Iterable[str]) -> bool:
 
 
 def undecided_cells(scopes: Iterable[Scope], log: FailureLog, unknown: np.ndarray) -> dict[str, str]:
-    """For a doubt about the `unknown` bugs: the columns that do not say, and any option that would settle it."""
+    """Give the facts of a doubt about the `unknown` bugs: the columns that do not say, and any option that would settle
+    it.
+    """
     bugs = log.bugs
     assert bugs is not None
     matches = {each: bugs.match_alone(each) for scope in scopes for each in scope.conditions(log)} | {**bugs.filters}

@@ -54,7 +54,7 @@ def _redrawn(forecast: Forecast, criteria: Criteria, number: int) -> Forecast:
 
 
 class _Replicate(NamedTuple):
-    """Of each path: the probability that all the limits hold, its model, and its batch of that model's draws."""
+    """Each path's probability that all the limits hold, with its model and its batch of that model's draws."""
 
     holds: np.ndarray
     model: np.ndarray

@@ -123,7 +123,7 @@ def _without_a_remedy(summary: Assessed) -> list[str]:
 
 
 def _bugs_to_sort(summary: Assessed) -> list[str]:
-    """Once a broken limit is met, these would raise a doubt."""
+    """Name the unclear bugs that would raise a doubt once a broken limit is met."""
     broken = [x for x in summary["release"]["limits"].values() if x["unknown_cells"] and (x["now"] or 0) > x["bound"]]
     if not broken:
         return []

@@ -84,7 +84,7 @@ def _on_the_forecast(summary: Assessed, room: Room) -> list[list[Block]]:
 
 
 def _not_counted(summary: Assessed, room: Room) -> list[str]:
-    """Where the criteria are met, name the open issues that a wrong guess about a version or a type would hide."""
+    """Name the open issues that a wrong guess about a version or a type would hide, where the criteria are met."""
     left_out = summary["gate"]["not_counted"]
     if summary["gate"]["result"] == "fail" or not left_out:
         return []

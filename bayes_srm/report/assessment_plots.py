@@ -53,7 +53,10 @@ def _found(result: Assessment) -> str:
 
 
 def _past(result: Assessment, horizons: float = 2) -> np.ndarray:
-    """By default no more than two horizons, so that a long history does not shrink the forecast to a dot."""
+    """Give the past times to plot.
+
+    By default they span no more than two horizons, so that a long history does not shrink the forecast to a dot.
+    """
     log = result.log
     since = max(log.end - horizons * result.horizon, 0)
     if log.counts is not None and log.times.size < 400:
@@ -114,7 +117,7 @@ def _near(table: pd.DataFrame, *answers: float | None) -> pd.DataFrame:
 
 
 def _mark_answers(ax: Axes, x: Clock, table: pd.DataFrame, times: dict[str, float | None]) -> None:
-    """Each on its own column's curve. The MLE's diamond is the larger, so that our dot cannot hide it."""
+    """Mark each answer on its own column's curve. The MLE's diamond is the larger, so that our dot cannot hide it."""
     for column, time in times.items():
         if time is not None:
             style = (
@@ -243,7 +246,7 @@ def _ages(result: Assessment, ax: Axes) -> None:
 
 
 def _history(result: Assessment, ax: Axes) -> None:
-    """On the clock of the fits."""
+    """Plot the earlier releases, on the clock of the fits."""
     log, table = result.log.since_onset().on_effort_clock(), result.bands("failures")
     if not result.log.history:
         raise InputError("This assessment has no history plot: that needs `history` or `release`.")
@@ -291,7 +294,7 @@ def _backlog(result: Assessment, ax: Axes) -> None:
 
 
 def scoped_limit(result: Assessment) -> Limit | None:
-    """Of the limits on some of the open bugs, the one that is furthest from being met."""
+    """Find the limit on some of the open bugs that is furthest from being met."""
     limits = {name: limit for name, limit in result.criteria.limits_on_counts.items() if limit.scope}
     if not limits:
         return None

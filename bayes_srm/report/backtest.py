@@ -26,7 +26,7 @@ def _show_releases(summary: Summary) -> None:
 
 
 def _show_counts(summary: Summary) -> None:
-    """Each error is shown as a ratio to that of the spreadsheet's rule."""
+    """Show the scores of the counts. Each error is shown as a ratio to that of the spreadsheet's rule."""
     plain = {
         (row["quantity"], row["horizon"]): row["log_crps"]
         for row in summary["scores"]

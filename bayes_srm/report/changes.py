@@ -50,7 +50,7 @@ def _criteria_changed(since: Since) -> list[str]:
 
 
 def headlines(summary: Assessed) -> list[str]:
-    """How the counts and the date moved, and whether they can be compared."""
+    """Say how the counts and the date moved, and whether they can be compared."""
     if not (since := summary.get("since")):
         return []
     data, came = summary["data"], since["new_failures"]
@@ -87,7 +87,7 @@ def _plan_moved(since: Since, summary: Assessed) -> list[str]:
 
 
 def _ready_moved(since: Since, summary: Assessed) -> list[str]:
-    """Without a planned date, the answer's one date shows the change."""
+    """Say how the answer's one date has moved, where there is no planned date."""
     then = since["ready_time"]
     if then is None or then <= 0 or since["criteria_changed"] or is_untested(then, summary):
         return []
@@ -111,7 +111,7 @@ def bugs_by_change(summary: Assessed) -> dict[str, list[str]]:
 
 
 def bugs_named(summary: Assessed, most: int | None = None) -> list[str]:
-    """One paragraph, with at most so many keys of each kind."""
+    """Name the bugs that changed in one paragraph, with at most so many keys of each kind."""
     parts = []
     for heading, keys in bugs_by_change(summary).items():
         rest = len(keys[most:]) if most else 0

@@ -36,7 +36,7 @@ def at_todays_pace(summary: Assessed) -> list[str]:
 
 
 def what_it_rests_on(summary: Assessed) -> list[str]:
-    """Which case holds, and what to supply for a sharper answer."""
+    """Say what the endgame rests on, and what to supply for a sharper answer."""
     return list(filter(None, [summary["endgame"]["basis"]])) if "endgame" in summary else []
 
 
@@ -55,7 +55,7 @@ def on_the_stage(summary: Assessed) -> list[str]:
 
 
 def in_detail(summary: Assessed) -> list[str]:
-    """What the first screen leaves out."""
+    """Say what the first screen leaves out."""
     if "endgame" not in summary:
         return []
     endgame = summary["endgame"]

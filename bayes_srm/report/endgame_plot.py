@@ -19,7 +19,10 @@ NAME_HEIGHT = 0.062  # as a share of the plot's
 
 
 def plot_endgame(result: Assessment, ax: Axes) -> None:
-    """This release is placed by the median of its date. Its band allows for that date being another."""
+    """Plot this release against the earlier ones.
+
+    This release is placed by the median of its date. Its band allows for that date being another.
+    """
     if result.endgame is None:
         raise InputError("This assessment has no endgame plot: that needs a `release` that is still to ship.")
     events = result.endgame.fit.model.events

@@ -61,7 +61,7 @@ def _at_todays_pace(result: Assessment) -> schema.TodaysPace:
 
 
 def _basis(model: EndgameModel, is_shown: bool) -> str:
-    """Which case holds, and what to supply for a sharper answer. It is empty where nothing is missing."""
+    """Say what the endgame rests on, and what to supply for a sharper answer. It is empty where nothing is missing."""
     has_changes = model.log.bugs is not None and model.log.bugs.history is not None
     unseen = "deferrals cannot be seen, and count as fixes"
     if model.log.releases is None:

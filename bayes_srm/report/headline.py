@@ -113,7 +113,7 @@ def _ending(summary: Assessed, forms: dict[str, str], words: dict[str, str]) -> 
 
 
 def on_checking_again(summary: Assessed) -> list[str]:
-    """Where no date can be fixed, a team may still ship at the first review that passes."""
+    """Say when the first review may pass, where no date can be fixed."""
     release = summary["release"]
     time = release["ready_time"]
     has_date = time is not None and not is_untested(time, summary)

@@ -113,7 +113,7 @@ def write_check_report(check: Prequential, summary: Summary, path: PathLike) -> 
 
 
 def write_portfolio(projects: list[Project], path: PathLike) -> None:
-    """Its links are relative, so that the page and its folder can be moved together."""
+    """Write the portfolio's page. Its links are relative, so that the page and its folder can be moved together."""
     folder = Path(path).parent
     links = [each["report"] and quote(Path(each["report"]).relative_to(folder).as_posix()) for each in projects]
     write_text(path, _page("portfolio.html", projects=projects, links=links))

@@ -13,7 +13,10 @@ if TYPE_CHECKING:
 
 
 def to_json(summary: object) -> str:
-    """What is infinite or undefined becomes null. No text in it is a command to a CI system that shows it."""
+    """Write a summary as JSON.
+
+    What is infinite or undefined becomes null. No text in it is a command to a CI system that shows it.
+    """
     return re.sub(r"#(?=#\w*\[)", r"\\u0023", json.dumps(_finite(summary), indent=2, allow_nan=False))
 
 

@@ -106,7 +106,7 @@ def window(data: Data) -> str:
 
 
 def chosen_by(data: Data) -> str:
-    """To follow the source, or its count of bugs."""
+    """Name the filters, to follow the source, or its count of bugs."""
     return f" ({shortened(data['filters'])})" if data["filters"] else ""
 
 

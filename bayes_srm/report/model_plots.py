@@ -20,7 +20,7 @@ MOST_MARKS, SYSTEMS_SHOWN, PRIOR_LOGS_SHOWN = 500, 30, 25
 
 
 class _PlainNumbers(LogFormatter):
-    """It labels the ticks that Matplotlib would, but as 0.5 and not as a power of ten."""
+    """A formatter that labels the ticks that Matplotlib would, but as 0.5 and not as a power of ten."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x:,g}" if super().__call__(x, pos) else ""
@@ -135,7 +135,10 @@ def duane(fit: Fit, ax: Axes) -> None:
 
 
 def prior_logs(prior: PriorPredictive, ax: Axes) -> None:
-    """On a logarithmic scale from 1 up, since vague priors span orders of magnitude."""
+    """Plot the logs that the priors imply.
+
+    The scale is logarithmic from 1 up, since vague priors span orders of magnitude.
+    """
     log = prior.log
     x = time_axis(ax, log, 0, from_start=True)
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
@@ -148,7 +151,7 @@ def prior_logs(prior: PriorPredictive, ax: Axes) -> None:
 
 
 def queue_bands(quantity: str, ylabel: str) -> Callable[[TransientDistribution, Axes], None]:
-    """For the few values of n that hold the most probability, each curve with its 90% band."""
+    """Make a plot of the few values of n that hold the most probability, each with its 90% band."""
 
     def draw(outlook: TransientDistribution, ax: Axes) -> None:
         if outlook.times.size < 2:

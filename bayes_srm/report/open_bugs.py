@@ -15,7 +15,7 @@ Bug = dict[str, Any]
 
 
 def headings(summary: Assessed) -> dict[str, str]:
-    """By field, for those that the bugs have."""
+    """Give the heading of each field that the bugs have."""
     planned = summary["release"].get("planned")
     time = planned["time"] if planned and planned["time"] else summary["forecast"]["horizon"]
     deadline = (
@@ -68,14 +68,14 @@ def cell(bug: Bug, field: str, label_of: dict[str, str], data: Data) -> str:
 
 
 def sort_value(bug: Bug, field: str) -> str | None:
-    """None for a column that sorts as text."""
+    """Give the value by which a cell sorts, or None for a column that sorts as text."""
     if field == "priority":
         return str(severity_rank(bug[field]))
     return f"{-1 if math.isnan(bug[field]) else bug[field]:.4g}" if isinstance(bug[field], float) else None
 
 
 def first_few(summary: Assessed, most: int = FIRST_FEW, width: int = 200) -> Table | None:
-    """Of the bugs that a limit counts, where a limit on open bugs is not sure to hold."""
+    """List the first of the bugs that a limit counts, where a limit on open bugs is not sure to hold."""
     release, label_of = summary["release"], labels(summary)
     bugs = [bug for bug in summary.get("open_bugs", []) if bug["limits"]]
     all_hold = all(release["limits"][name]["chance_now"] == 1 for name in label_of)

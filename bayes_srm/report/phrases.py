@@ -33,7 +33,7 @@ def printable(text: object) -> str:
 
 
 def anchored(text: str) -> str:
-    """With a left-to-right mark after each run of right-to-left text, which would else pull in the next figure."""
+    """Put a left-to-right mark after each run of right-to-left text, which would else pull in the next figure."""
     return _RIGHT_TO_LEFT_RUN.sub("\\g<0>\u200e", text)
 
 
@@ -51,7 +51,7 @@ def percent(chance: float, threshold: float | None = None) -> str:
 
 
 def found(data: Data) -> str:
-    """What the log counts, in the plural."""
+    """Name what the log counts, in the plural."""
     return f"{data['noun']}s"
 
 

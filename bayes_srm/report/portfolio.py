@@ -121,7 +121,7 @@ def headline(projects: Sequence[Project]) -> str:
 
 
 def table(projects: Sequence[Project]) -> verdict.Table:
-    """Only the columns in which some product has something."""
+    """Make the portfolio's table, with only the columns in which some product has something."""
     phrases = {
         "Planned": "planned",
         "Its chance": "chance",

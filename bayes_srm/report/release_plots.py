@@ -20,7 +20,7 @@ def _releases_across(ax: Axes, names: list[str]) -> None:
 
 
 def plot_track_record(result: Assessment, ax: Axes) -> None:
-    """Each forecast of a shipping date is drawn against the real one, which is the line at zero."""
+    """Plot each forecast of a shipping date against the real one, which is the line at zero."""
     if not (result.track_record and result.track_record.rows):
         raise InputError("This assessment has no plot of a track record: that needs `track_record`.")
     names = list(dict.fromkeys(row.name for row in result.track_record.rows))

@@ -28,7 +28,7 @@ def _spanning(one: tuple[float, float], other: tuple[float, float]) -> tuple[flo
 
 @contextmanager
 def restyled(ax: Axes, color: str | None, label: str | None) -> Iterator[None]:
-    """What is drawn inside takes the colour and the label, and the axes still show what was there before."""
+    """Give what is drawn inside a colour and a label, and let the axes still show what was there before."""
     if color is not None and not is_color_like(color):
         raise InputError(f"`color` {color!r}: give one of Matplotlib's colours, such as 'green' or '#0072B2'.")
     before = _artists(ax)

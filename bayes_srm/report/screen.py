@@ -25,7 +25,7 @@ ROOMS = (
 
 
 def show_briefly(summary: Assessed, title: str, hint: str) -> None:
-    """`title` goes before the verdict, and `hint` says how to see more."""
+    """Print the first screen. `title` goes before the verdict, and `hint` says how to see more."""
     last_lines = wrapped(f"{footer(summary)} {hint}", style="dim")
     screens = (_screen(summary, title, room, has_gaps) + last_lines for room in ROOMS for has_gaps in (True, False))
     for lines in screens:

@@ -43,7 +43,7 @@ def wrapped(*paragraphs: str, style: str = "") -> list[Text]:
 def tabulated(
     headings: Sequence[str] | None, rows: Iterable[Sequence[str]], style_of: Callable[[str], str] = lambda cell: ""
 ) -> list[Text]:
-    """`style_of` colours the cells of the last column."""
+    """Lay out a table as lines of text. `style_of` colours the cells of the last column."""
     grid, screen, rows = Table(box=None, show_header=bool(headings), padding=(0, 0, 0, 2)), console(), list(rows)
     for heading in headings or [""] * len(rows[0]):
         grid.add_column(Text(printable(heading)), overflow="fold")

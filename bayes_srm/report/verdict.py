@@ -28,7 +28,7 @@ UNTESTED = "which is beyond the range in which forecasts have been tested"
 
 
 def is_untested(time: float, summary: Assessed) -> bool:
-    """Such a time gets no figure in words."""
+    """Say whether a time is beyond those at which forecasts were tested. Such a time gets no figure in words."""
     tested = summary["forecast"]["tested_range"]
     return tested is not None and time > tested
 
@@ -69,7 +69,7 @@ def duration(name: str, summary: Assessed) -> str:
 
 
 def amount(limit: Limit, bound: float) -> str:
-    """Such as "5 Blocker or Critical bugs open"."""
+    """Put a limit's amount in words, such as "5 Blocker or Critical bugs open"."""
     return f"{number(bound, 4)} {limit['words']['one' if bound == 1 else 'many']}"
 
 
@@ -182,7 +182,7 @@ def criteria_colours(summary: Assessed) -> list[tuple[int, str]]:
 
 
 def criteria_table(summary: Assessed, most: int | None = None) -> Table:
-    """Those that are not met come first."""
+    """Make the table of criteria. Those that are not met come first."""
     release = summary["release"]
     each = sorted(release["limits"].values(), key=lambda limit: is_met(limit, release))
     rows = [[x["words"]["subject"], today_of(x, release), f"{x['bound']:,g}", _expected(x)] for x in each]
@@ -196,7 +196,7 @@ def criteria_table(summary: Assessed, most: int | None = None) -> Table:
 
 
 def likely(first: Range | None, summary: Assessed) -> str:
-    """When the gate will first pass, as the rest of a sentence."""
+    """Say when the gate will first pass, as the rest of a sentence."""
     if first is None or _is_out_of_sight(first["median"], summary):
         return f"unlikely to be ready within {searched(summary)}"
     return (
@@ -207,7 +207,7 @@ def likely(first: Range | None, summary: Assessed) -> str:
 
 
 def planned_day(summary: Assessed) -> str | None:
-    """Its name, if there is one that is still to come and has a figure."""
+    """Name the planned date, if there is one that is still to come and has a figure."""
     planned = summary["release"].get("planned")
     if planned is None or planned["gone_by"] or is_untested(planned["time"], summary):
         return None
@@ -256,7 +256,7 @@ def _on_committing(summary: Assessed) -> str:
 
 
 def on_the_criteria_together(summary: Assessed) -> list[str]:
-    """Where the table alone would not explain the verdict."""
+    """Explain the verdict, where the table alone would not."""
     release = summary["release"]
     if release["status"] == "met_now" or not all(is_met(limit, release) for limit in release["limits"].values()):
         return []
@@ -307,7 +307,7 @@ def _on_the_needs(summary: Assessed) -> list[str]:
 
 
 def in_detail(summary: Assessed) -> list[str]:
-    """What the first screen leaves out."""
+    """Say what the first screen leaves out."""
     release, words, first = summary["release"], limits(summary), summary["release"]["first_pass"]
     use = release["criteria"]["field_use"]
     in_field = f", where use finds {use:g} times as much as testing" if use != 1 else ""

@@ -123,7 +123,7 @@ def outlook(summary: Assessed) -> list[str]:
 
 
 def in_detail(summary: Assessed) -> list[str]:
-    """What the first screen leaves out."""
+    """Say what the first screen leaves out."""
     release = summary["release"]
     lines = [] if release["status"] == "no_criteria" else verdict.in_detail(summary)
     lines += endgame.in_detail(summary) + endgame.at_todays_pace(summary)
@@ -181,7 +181,7 @@ def sum_of_bugs(summary: Assessed) -> list[str]:
 
 
 def fixed_or_deferred(summary: Assessed) -> str:
-    """What `fixed_by_horizon` counts."""
+    """Name what `fixed_by_horizon` counts."""
     return "fixed or deferred" if "endgame" in summary and not summary["endgame"]["has_changes"] else "fixed"
 
 

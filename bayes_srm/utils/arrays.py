@@ -4,5 +4,5 @@ import numpy as np
 
 
 def running_total(amounts: np.ndarray) -> np.ndarray:
-    """From amounts in steps to totals at their edges, of which the first is 0."""
+    """Turn amounts in steps into totals at their edges, of which the first is 0."""
     return np.insert(amounts.cumsum(1), 0, 0, axis=1)

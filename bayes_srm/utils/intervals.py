@@ -22,7 +22,10 @@ def quantile_levels(level: float = LEVEL) -> list[float]:
 
 
 def band(draws: np.ndarray, level: float = LEVEL) -> np.ndarray:
-    """Rows median, lower and upper, over the first axis. Each is a draw, so counts stay whole and infinity is kept."""
+    """Give the rows median, lower and upper, over the first axis.
+
+    Each is a draw, so counts stay whole and infinity is kept.
+    """
     return np.quantile(draws, quantile_levels(level), axis=0, method="inverted_cdf")
 
 

@@ -17,7 +17,7 @@ Kernel = TypeVar("Kernel", bound=Callable[..., object])
 
 
 class _RepairedCache(FunctionCache):
-    """numba's cache on disk, which compiles again where one of its files is damaged."""
+    """The cache of numba on disk, which compiles again where one of its files is damaged."""
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 
 class Workers(NamedTuple):
-    """Where the user wants the jobs to run. By default they use this machine's cores."""
+    """The place where the user wants the jobs to run. By default they use this machine's cores."""
 
     executor: Executor | None = None
     scheduler: str | None = None
@@ -70,7 +70,7 @@ def _outcome(job: Callable[[], Result]) -> Result | Failed:
 
 
 def _executor(workers: Workers, is_worth_processes: bool) -> AbstractContextManager[Executor | None]:
-    """It yields None for this process, where the sampler's own threads use the cores."""
+    """Choose the pool of workers. It yields None for this process, where the sampler's own threads use the cores."""
     if workers.executor is not None:
         return nullcontext(workers.executor)
     if workers.scheduler is not None:

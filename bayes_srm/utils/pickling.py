@@ -4,14 +4,14 @@ from dataclasses import fields
 
 
 class WithoutCaches:
-    """For a dataclass whose cached answers are large, and can be worked out again."""
+    """A dataclass that is pickled without its cached answers, which are large and can be worked out again."""
 
     def __getstate__(self) -> object:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
 
 class HoldsFunctions(WithoutCaches):
-    """For one that holds lambdas, such as a user's curve, which the standard pickle refuses."""
+    """A dataclass that can be pickled though it holds lambdas, such as a user's curve."""
 
     def __getstate__(self) -> bytes:
         import cloudpickle

@@ -17,5 +17,8 @@ def chosen_seed(seed: int | None) -> int:
 
 
 def generator(seed: int | None, purpose: str = "") -> np.random.Generator:
-    """Each purpose has its own stream, so that one answer does not change with what else was asked."""
+    """Give the random numbers for a purpose.
+
+    Each purpose has its own stream, so that one answer does not change with what else was asked.
+    """
     return np.random.default_rng([chosen_seed(seed), zlib.crc32(purpose.encode(errors="replace"))])

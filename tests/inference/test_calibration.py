@@ -1,9 +1,9 @@
-"""A quick, seeded slice of benchmarks/calibration.py."""
+"""A quick, seeded slice of benchmarks/studies/calibration.py."""
 
 import pytest
 
 from bayes_srm.models.nhpp.model import NhppModel
-from benchmarks.calibration import p_values_of, ranks_of
+from benchmarks.studies.calibration import p_values_of, ranks_of
 
 
 @pytest.mark.parametrize(

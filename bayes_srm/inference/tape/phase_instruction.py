@@ -13,7 +13,10 @@ from bayes_srm.utils.jit import c_function
 
 @c_function(types.void(types.CPointer(types.uint32), DOUBLES, DOUBLES, types.int64, types.int64))
 def phase_instruction(words: Pointer, values: Pointer, adjoints: Pointer, out: int, backwards: int) -> None:
-    """`words`: the numbers of phases, moves and times; sources; targets; then the operands' registers."""
+    """Run the tape's instruction for a phase-type curve.
+
+    `words` has the numbers of phases, moves and times, then the sources, the targets and the operands' registers.
+    """
     phases, moves, size = np.int64(words[0]), np.int64(words[1]), np.int64(words[2])
     ends, operands, registers = np.empty(2 * moves, np.int64), np.empty(phases + moves + size), 3 + 2 * moves
     adjoint = np.empty((2, size * backwards))

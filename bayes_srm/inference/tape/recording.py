@@ -18,13 +18,13 @@ _ZERO = -1  # the register of the first constant
 
 @dataclass(frozen=True)
 class Tape:
-    """It may hold an address, and so serves only the process that recorded it."""
+    """A recorded graph that can be run. It may hold an address, and so serves only the process that recorded it."""
 
     words: Array
     outputs: Array
 
     def value_and_gradient(self, point: Array) -> tuple[float, Array]:
-        """Of the first output."""
+        """Give the value and the gradient of the first output."""
         gradient = np.empty(point.size)
         values = machine.run(self.words, self.words.view(float), np.array(point, float), gradient)
         return values[self.outputs[0]], gradient

@@ -9,7 +9,7 @@ ROOT_PI = math.sqrt(math.pi)
 
 @kernel
 def log_gamma_and_slope(x: float) -> tuple[float, float]:
-    """ln Γ(x) and ψ(x) for x > 0, by Stirling's series once x is shifted past 10. They share one logarithm."""
+    """Give ln Γ(x) and ψ(x) for x > 0, by Stirling's series once x is shifted past 10. They share one logarithm."""
     if not 0 < x < math.inf:
         return math.inf, math.nan
     product, product_slope = 1.0, 0.0

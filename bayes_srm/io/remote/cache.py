@@ -41,7 +41,7 @@ class Cache:
         return cls(cache_folder() / "trackers" / f"{hashlib.sha256(identity.encode()).hexdigest()[:32]}.json")
 
     def read(self) -> "Cache":
-        """What its file holds, or nothing if that cannot be used."""
+        """Read what its file holds, or nothing if that cannot be used."""
         try:
             if not _is_ours(self.path):
                 return self

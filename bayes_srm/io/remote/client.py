@@ -49,7 +49,7 @@ class Client:
         advice: str,
         progress: Callable[[str], None],
     ) -> None:
-        """`headers` carry the `token`, and `advice` says how to give one."""
+        """Start a session with one tracker. `headers` carry the `token`, and `advice` says how to give one."""
         self.name, self.token, self.progress = name, token, progress
         self._origin, self._advice = origin_of(api), advice
         self.server_time: datetime | None = None  # of the first reply
@@ -78,7 +78,7 @@ class Client:
             self._session.mount(scheme, HTTPAdapter(max_retries=retry))
 
     def authorise(self, headers: dict[str, str], api: str | None = None) -> None:
-        """From now on send the token in these `headers`, which may be none, and perhaps to another `api`."""
+        """Send the token from now on in these `headers`, which may be none, and perhaps to another `api`."""
         self._authorisation = headers
         self._origin = origin_of(api) if api else self._origin
 
@@ -94,7 +94,7 @@ class Client:
         return text
 
     def get(self, url: str, query: Mapping[str, Any] | None = None, body: object = None) -> Reply:
-        """With a `body`, by POST."""
+        """Make a request, with retries. With a `body`, it goes by POST."""
         self._spare_the_budget()
         for attempt in range(MOST_WAITS + 1):
             try:
@@ -153,7 +153,7 @@ class Client:
             return None
 
     def linked_pages(self, url: str, query: Mapping[str, Any], stays_here: bool = False) -> Iterator[Reply]:
-        """As the Link header leads.
+        """Yield the pages of a list, as the Link header leads.
 
         A server behind a proxy may name its inner host there. With `stays_here`, only the link's query is taken.
         """
@@ -267,7 +267,7 @@ def _budget(response: requests.Response) -> _Budget | None:
 
 
 def _wait_asked(response: requests.Response, attempt: int) -> float | None:
-    """In seconds, if the reply is a rate limit or says that the server is busy."""
+    """Give the seconds to wait, if the reply is a rate limit or says that the server is busy."""
     status, headers = response.status_code, response.headers
     if status not in (403, 429, 503):
         return None

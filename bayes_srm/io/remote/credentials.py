@@ -79,7 +79,10 @@ def from_environment(api: Origin, variables: Sequence[str], hosts: Sequence[Orig
 
 
 def from_netrc(api: Origin) -> Token | None:
-    """Only an entry that names the host serves, and never `default`. Another port than the usual must be named too."""
+    """Find a token in .netrc.
+
+    Only an entry that names the host serves, and never `default`. Another port than the usual must be named too.
+    """
     path = os.environ.get("NETRC") or os.path.expanduser("~/_netrc" if os.name == "nt" else "~/.netrc")
     try:
         entries = netrc.netrc(path).hosts

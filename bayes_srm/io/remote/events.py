@@ -62,7 +62,10 @@ def changes_to_a_value(field: str, events: Iterable[Event]) -> list[Change]:
 
 
 def changes_of_state(closings: Iterable[tuple[str, bool]], open_word: str = "open") -> list[Change]:
-    """From the times at which an issue was closed, or opened again. An issue can be closed twice in a row."""
+    """Make the changes of state from the times at which an issue was closed, or opened again.
+
+    An issue can be closed twice in a row.
+    """
     changes = []
     was_closed = False
     for time, is_closed in sorted(closings, key=lambda closing: moment(closing[0])):

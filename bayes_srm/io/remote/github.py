@@ -76,7 +76,10 @@ class GitHub(Tracker):
         self._lists: dict[str, list[dict[str, Any]]] = {}
 
     def token(self) -> Token | None:
-        """As the `gh` command does, it also takes an Enterprise token, and a .netrc entry for the site's own name."""
+        """Find the token.
+
+        As the `gh` command does, it also takes an Enterprise token, and a .netrc entry for the site's own name.
+        """
         api, variables = origin_of(self.api), ("GH_ENTERPRISE_TOKEN", "GITHUB_ENTERPRISE_TOKEN")
         enterprise = from_environment(api, variables, hosts_named(["GH_HOST", "GITHUB_API_URL"]))
         is_public = api.host == self.public_host

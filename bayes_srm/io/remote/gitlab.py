@@ -71,7 +71,7 @@ class GitLab(Tracker):
         return f"{self._project}/issues"
 
     def connect(self, client: Client) -> None:
-        """Only the server can tell a subgroup from a project."""
+        """Ask whether the address is a subgroup's or a project's, which only the server can tell."""
         if not self._is_group and client.get_if_there(self._project) is None:
             group = client.get_if_there(f"{self.api}/groups/{quote(self._path, safe='')}?with_projects=false")
             self._is_group = isinstance(group, dict) and "full_path" in group
@@ -99,7 +99,7 @@ class GitLab(Tracker):
                 start = newest
 
     def count(self, client: Client) -> int | None:
-        """It is left out above 10,000."""
+        """Ask for the number of issues, which the server leaves out above 10,000."""
         return stated_total(client.get(self._issues, {"state": "all", "scope": "all", "per_page": 1}), "X-Total")
 
     def row(self, issue: Issue) -> Row:
@@ -163,7 +163,7 @@ class GitLab(Tracker):
             return self._listed(client, f"{project}/issues/{number}/resource_{kind}_events")
 
         def added_and_removed(kind: str, name: str) -> list[Event]:
-            """One that was deleted has no name."""
+            """List the labels or milestones that were added and removed. One that was deleted has no name."""
             return [Event(x["created_at"], x[kind][name], x["action"] == "add") for x in events(kind) if x.get(kind)]
 
         return [

@@ -39,7 +39,7 @@ class Need(NamedTuple):
         return self.endgame or self.as_of is not None
 
     def since(self, releases: Sequence[Release], now: datetime) -> datetime | None:
-        """None for the whole history."""
+        """Give the time from which the history is needed, or None for the whole history."""
         if self.as_of == datetime.min:
             return None
         then = self.as_of.replace(tzinfo=UTC) if self.as_of else now

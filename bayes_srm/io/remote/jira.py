@@ -112,7 +112,7 @@ class Jira(Tracker):
         return super().how_to_give_a_token() + " Jira Cloud also needs your address in JIRA_EMAIL." * needs_address
 
     def connect(self, client: Client) -> None:
-        """Only the server can say whether it is Cloud, and so whether an e-mail address goes with the token."""
+        """Ask whether the server is Cloud, and so whether an e-mail address goes with the token."""
         if not self._is_cloud and first_set(_ADDRESS_VARIABLES):
             client.authorise({})
         about = client.get_if_there(f"{self.api}/rest/api/2/serverInfo") if not self._is_cloud else None
@@ -265,7 +265,7 @@ class Jira(Tracker):
         return found
 
     def releases(self, client: Client, rows: Rows) -> list[Release]:
-        """One that is released but has no date is left out, or it would seem to be still to come."""
+        """List the versions. One that is released but has no date is left out, or it would seem to be still to come."""
         found = []
         for project, _ in Counter(key.rpartition("-")[0] for key in rows).most_common(MOST_PROJECTS)[::-1]:
             for each in self._whole_list(client, f"project/{project}/versions"):

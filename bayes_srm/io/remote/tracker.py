@@ -74,10 +74,10 @@ class Tracker(ABC):
 
     @abstractmethod
     def row(self, issue: Issue) -> Row:
-        """Only what the reader, a filter or the list of open bugs can use."""
+        """Turn an issue into a row, with only what the reader, a filter or the list of open bugs can use."""
 
     def count(self, client: Client) -> int | None:
-        """Of all the issues, where the server says."""
+        """Count all the issues, where the server says."""
         return None
 
     @abstractmethod
@@ -106,7 +106,7 @@ class Tracker(ABC):
             missing.clear()
 
     def changes_of(self, client: Client, row: Row) -> list[Change]:
-        """Of one issue, where that takes requests of its own."""
+        """Fetch the changes of one issue, where that takes requests of its own."""
         raise NotImplementedError
 
     @property
@@ -144,7 +144,7 @@ class Tracker(ABC):
 
 
 def has_filter(url: SplitResult) -> bool:
-    """Whether the query of a page's address chooses issues, and not only how they are shown."""
+    """Say whether the query of a page's address chooses issues, and not only how they are shown."""
     return any(name not in _NO_FILTERS and not name.startswith("utm_") for name, _ in parse_qsl(url.query))
 
 
@@ -154,7 +154,7 @@ def stated_total(reply: Reply, header: str) -> int | None:
 
 
 def merged(values: list[Any]) -> Any:
-    """One cell for several custom fields of one name, of which an issue usually has only one."""
+    """Make one cell for several custom fields of one name, of which an issue usually has only one."""
     filled = [value for value in values if value]
     return filled if len(filled) > 1 else next(iter(filled), None)
 

@@ -32,7 +32,7 @@ _MARKS_EITHER = re.compile(
 
 
 def _header(table: Table, column: int) -> str:
-    """Without a legend, as in "Event (1 = failure)"."""
+    """Give a column's header without a legend, as in "Event (1 = failure)"."""
     key = squashed(re.sub(r"(?<=\w)\s*[(\[].*", "", table.headers[column]))
     return re.sub("(?<=.)(?:flag|indicator|ind)$", "", key)
 

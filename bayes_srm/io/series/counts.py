@@ -21,7 +21,10 @@ _USED = ("date", "time", "length", "count", "cumulative", "indicator", "fixed", 
 def read_counts(
     table: Table, roles: Roles, chosen: np.ndarray, moments: np.ndarray | None, covariates: Sequence[str]
 ) -> Timeline:
-    """Rows that are not `chosen` keep their time but lose their failures. `moments` are the rows' dates."""
+    """Read a table of counts.
+
+    Rows that are not `chosen` keep their time but lose their failures. `moments` are the rows' dates.
+    """
     tallies = read_covariates(table, roles, covariates) | read_tallies(table, roles)
     tallies["counts"] = tallies["counts"] * chosen
     origin = None
@@ -94,7 +97,7 @@ def _ends(table: Table, roles: Roles, counts: np.ndarray) -> np.ndarray:
 
 
 def _refuse_possible_clock(table: Table, roles: Roles) -> None:
-    """Rows of one unit each would misread a table whose clock only has an unknown header."""
+    """Refuse a table that may have a clock under an unknown header, for rows of one unit each would misread it."""
     if "time" in roles.named or len(table) < 3:
         return
     for column in reversed(_unused_numbers(table, roles)):  # of Start and End, the end

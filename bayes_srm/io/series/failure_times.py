@@ -15,7 +15,7 @@ from bayes_srm.io.timeline import Timeline
 
 
 def read_failure_times(table: Table, roles: Roles, chosen: np.ndarray) -> Timeline:
-    """Rows that are not `chosen` still take up their time."""
+    """Read a table of failure times. Rows that are not `chosen` still take up their time."""
     gap, time = roles.only("gap"), _time_column(table, roles)
     marks = censoring_column(table.select(chosen), spare_columns(table, roles) + roles.all("number"))
     ended = np.zeros(len(table), bool)

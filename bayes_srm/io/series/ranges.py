@@ -32,7 +32,7 @@ def _parsed(cell: str) -> re.Match[str] | None:
 
 
 def holds_ranges(table: Table, column: int) -> bool:
-    """Whether most cells are ranges that move on, as months like 2024-03 and days like 03-15 do not."""
+    """Say whether most cells are ranges that move on, as months like 2024-03 and days like 03-15 do not."""
     cells = set(filled_sample(table, column))
     found = [match for match in map(_parsed, cells) if match]
     bounds = {(_roughly(match["start"]), _roughly(match["end"])) for match in found}

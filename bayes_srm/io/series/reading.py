@@ -70,7 +70,10 @@ def _holds_counts(table: Table, roles: Roles) -> bool:
 
 
 def _settle_time_column(table: Table, roles: Roles) -> None:
-    """`time` is an interval's length to pysrat and Rsrat, and its end to everybody else."""
+    """Decide what a column headed `time` means.
+
+    It is an interval's length to pysrat and Rsrat, and its end to everybody else.
+    """
     if roles.has("gap") and not roles.has("time", "length"):
         roles.assign("length", roles.all("gap")[0])
     time = roles.first("time")
@@ -96,7 +99,7 @@ def _settle_time_column(table: Table, roles: Roles) -> None:
 
 
 def _is_own_series(table: Table, roles: Roles, chosen: np.ndarray, counted: bool) -> bool:
-    """Whether the chosen rows keep their own time, or the clock runs on through the rows between them."""
+    """Say whether the chosen rows keep their own time, or the clock runs on through the rows between them."""
     if (time := roles.first("time")) is not None:
         return counted or bool((np.diff(period_numbers(table, time)) < 0).any())
     if not roles.has("gap", "length"):

@@ -29,7 +29,7 @@ class SystemRows(NamedTuple):
 
 
 def split_systems(table: Table, options: ReadOptions) -> list[SystemRows]:
-    """Those that `where` leaves, in the order in which they first appear."""
+    """Split a table into the systems that `where` leaves, in the order in which they first appear."""
     table.require_rows()
     table = _without_start_rows(with_names_filled(table), options)
     column = table.named(str(options.system), "`system`")[0]
@@ -119,7 +119,7 @@ def _with_flags_in_words(table: Table, groups: list[np.ndarray]) -> Table:
 
 
 def _end_column(table: Table, groups: list[np.ndarray], system: int) -> int | None:
-    """One that is headed as the end of the observation, and has one number for each system."""
+    """Find a column that is headed as the end of the observation, and has one number for each system."""
     for column, key in enumerate(table.keys):
         is_headed = column != system and (END_PHRASE.search(key) or key in _END_HEADERS)
         if is_headed and holds_numbers(table, column):
@@ -130,7 +130,7 @@ def _end_column(table: Table, groups: list[np.ndarray], system: int) -> int | No
 
 
 def _without(table: Table, column: int) -> Table:
-    """Its header is kept out of sight, or it could be taken for the failure times."""
+    """Hide a column, whose header could be taken for that of the failure times."""
     grid = table.grid.copy()
     grid[table.rows, column] = ""
     headers = [header if i != column else f"column {i + 1}" for i, header in enumerate(table.headers)]

@@ -22,7 +22,7 @@ _NAME = re.compile(rf"{_SYSTEM}(?:[a-z]|\d+)")
 
 
 def names_systems(table: Table, column: int) -> bool:
-    """By a header such as Unit, or by cells such as System A."""
+    """Say whether a column names systems, by a header such as Unit, or by cells such as System A."""
     if _HEADER.fullmatch(table.keys[column]):
         return True
     sample = set(filled_sample(table, column))
@@ -53,12 +53,12 @@ def groups_of(table: Table, column: int) -> list[np.ndarray]:
 
 
 def is_stacked(groups: list[np.ndarray]) -> bool:
-    """Whether the groups stand one below the other."""
+    """Say whether the groups stand one below the other."""
     return bool(groups) and all(rows[-1] - rows[0] < rows.size for rows in groups)
 
 
 def spare_columns(table: Table, roles: Roles) -> list[int]:
-    """Those that have no role in a series."""
+    """List the columns that have no role in a series."""
     taken = {column for role in SERIES_ROLES for column in roles.all(role)}
     return [column for column in range(len(table.headers)) if column not in taken]
 
@@ -84,7 +84,7 @@ def choice_of(table: Table, column: int) -> str:
 
 
 def refuse_restart(table: Table, roles: Roles, column: int, values: np.ndarray, what: str) -> None:
-    """`values`, those of `column`, are a clock or a running total."""
+    """Refuse a clock or a running total that starts again. `values` are those of `column`."""
     system = splitting_column(table, roles, values)
     if system is not None:
         table.refuse(

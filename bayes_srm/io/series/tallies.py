@@ -16,7 +16,7 @@ from bayes_srm.io.timeline import COVARIATE
 
 
 def read_tallies(table: Table, roles: Roles) -> dict[str, np.ndarray]:
-    """By the name of each field in a FailureLog."""
+    """Read the columns of counts and of effort, by the name of each field in a FailureLog."""
     tallies = {"counts": _failures(table, roles)}
     if (fixed := roles.only("fixed")) is not None:
         tallies["fixed"] = _per_row(table, roles, fixed, "fixed")

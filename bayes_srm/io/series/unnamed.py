@@ -73,7 +73,7 @@ def settle_values(table: Table, roles: Roles, options: ReadOptions) -> None:
 
 
 def _doubt_counts(table: Table, roles: Roles) -> None:
-    """With no clock beside it, a column headed Failures may hold their times."""
+    """Raise a doubt where a column headed Failures has no clock beside it, for it may hold their times."""
     column = roles.first("count")
     if column is None or roles.named or roles.has("time", "date", "gap", "length", "cumulative"):
         return

@@ -29,7 +29,7 @@ _NO_FAILURE = re.compile(
 
 
 def warn_of_unused(table: Table, roles: Roles, is_counted: bool) -> None:
-    """`table` holds the rows that were chosen, in order."""
+    """Warn of unused columns that may change the reading. `table` holds the rows that were chosen, in order."""
     used = {*roles.used, *roles.guessed.get("covariates", [])}
     for column in range(len(table.headers)):
         if column in used or not filled_sample(table, column):
@@ -95,7 +95,7 @@ def _are_numbered(cells: list[str]) -> bool:
 
 
 def holds_quantities(table: Table, column: int) -> bool:
-    """Whether a row may stand for several alike."""
+    """Say whether a row may stand for several alike."""
     if not _QUANTITY.fullmatch(table.keys[column]) or not holds_numbers(table, column):
         return False
     numbers = table.apply(column, to_number, float)
@@ -103,7 +103,7 @@ def holds_quantities(table: Table, column: int) -> bool:
 
 
 def doubt_of_rows(table: Table, column: int) -> str | None:
-    """What to say of a column by which some rows may be no failures."""
+    """Give the warning about a column by which some rows may be no failures."""
     values = [cell for cell, _ in Counter(table.cells(column)).most_common()]
     odd = [cell for cell in values if _NO_FAILURE.fullmatch(squashed(cell)) or END_PHRASE.search(squashed(cell))]
     if not odd and is_headed_as_flags(table, column):

@@ -77,7 +77,7 @@ class Histories:
         return bool(self._changelogs or self._bugzilla)
 
     def rows(self) -> list[list[str]]:
-        """Each has the key, the time, the field, and the values before and after."""
+        """List the changes. Each has the key, the time, the field, and the values before and after."""
         of_jira = (
             [key, *change]
             for key, own, headers in self._changelogs

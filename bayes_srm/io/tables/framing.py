@@ -41,7 +41,7 @@ def width_of(row: Sequence[str]) -> int:
 
 
 def locate(head: Sequence[Sequence[str]], is_header: IsHeader) -> Frame | None:
-    """Where the table starts among the first rows of a grid; None if nothing looks like one."""
+    """Find where the table starts among the first rows of a grid; None if nothing looks like one."""
     rows = {i: cells for i, row in enumerate(head) if (cells := [c for c in row if c]) and not _is_aside(cells)}
     values = {i: any(map(is_value, cells)) for i, cells in rows.items()}
     numeric = [i for i, cells in rows.items() if all(map(is_value, cells))]
@@ -123,7 +123,7 @@ def _seams(grid: np.ndarray, rows: np.ndarray, frame: Frame) -> list[int]:
 
 
 def _is_aside(cells: Sequence[str]) -> bool:
-    """Whether a row's filled cells are a rule, a code fence or a comment."""
+    """Say whether a row's filled cells are a rule, a code fence or a comment."""
     return all(map(_RULE.fullmatch, cells)) or (len(cells) == 1 and bool(re.match(r"#(?: |#|$)(?!of )", cells[0])))
 
 

@@ -51,7 +51,7 @@ def joined(tables: list[Table]) -> Table:
 
 
 def check_joins(table: Table, opened: np.ndarray, has_ids: bool) -> None:
-    """Whether the files of an export leave a gap, or overlap in issues that cannot be matched."""
+    """Raise a doubt where the files of an export leave a gap, or overlap in issues that cannot be matched."""
     if not table.parts or not np.ptp(opened):
         return
     each = zip(table.parts, np.split(opened, table.part_starts[1:]), strict=True)

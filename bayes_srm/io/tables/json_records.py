@@ -178,7 +178,7 @@ def _is_issue(node: dict[str, Any]) -> bool:
 
 
 def _holds_issues(node: Any) -> bool:
-    """Whether it is a list of issues, or has one inside."""
+    """Say whether it is a list of issues, or has one inside."""
     if isinstance(node, dict):
         return any(map(_holds_issues, node.values()))
     if not (isinstance(node, list) and (first := next(filter(None, node), None)) and isinstance(first, dict)):

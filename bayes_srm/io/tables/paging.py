@@ -94,7 +94,7 @@ def _fetch_of(node: dict[str, object]) -> Fetch | None:
 
 
 def tell_of_fetches(table: Table) -> None:
-    """What the snapshots of trackers say of how they were taken."""
+    """Report what the snapshots of trackers say of how they were taken."""
     for fetch in (page.fetch for page in table.pages if page.fetch):
         if fetch.has_ignored_filter:
             table.warnings.append(
@@ -108,14 +108,17 @@ def tell_of_fetches(table: Table) -> None:
 
 
 def check_last_page(table: Table) -> None:
-    """For a series, whose number of rows says nothing."""
+    """Raise a doubt where a series says that more pages follow. Its number of rows says nothing."""
     pages = [each for each in table.pages if each.more_before is not None]
     if pages and all(each.more_after for each in pages):
         table.doubt("another page")
 
 
 def check_whole(table: Table) -> None:
-    """For a list of issues: a reply, title or footer that owns up, or a row count at which its tracker stops."""
+    """Raise a doubt where a list of issues may be cut short.
+
+    The signs are a reply, title or footer that owns up, or a row count at which its tracker stops.
+    """
     if any(doubt.code == "partial-export" for doubt in table.doubts):
         return
     around = " ".join([*table.preamble, *table.notes]).lower()

@@ -41,7 +41,7 @@ def _is_card(node: dict[str, Any]) -> bool:
 
 
 def _last_moves(actions: list[dict[str, Any]]) -> dict[str, str]:
-    """When each card entered its list, as far back as the export's actions reach."""
+    """Find when each card entered its list, as far back as the export's actions reach."""
     moves = {}
     for action in sorted(actions, key=lambda action: str(action.get("date"))):
         match action:

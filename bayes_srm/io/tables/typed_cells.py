@@ -13,7 +13,7 @@ _POINTERS = ("nodes", "edges", "node", "url", "htmlurl")
 
 
 def cell_text(value: object, field: str = "") -> str:
-    """`field` is the name under which a record holds the value."""
+    """Write a typed value as the text of a cell. `field` is the name under which a record holds the value."""
     if isinstance(value, str):
         return value if value.isascii() else value.encode(errors="replace").decode()
     if value is None:

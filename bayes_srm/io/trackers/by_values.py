@@ -26,7 +26,7 @@ _ABOUT_SOMETHING_ELSE = re.compile(
 
 
 def recognise_by_values(table: Table, roles: Roles, options: ReadOptions, dated: bool) -> None:
-    """Each role that no header claims goes to the one column that fits it, if there is just one."""
+    """Give each role that no header claims to the one column that fits it, if there is just one."""
     roles.guessed["resolution"] = [i for i in roles.guessed["resolution"] if not holds_dates(table, i)]
     _adopt(table, roles, "status", lambda column: _holds_statuses(_few_values(table, column)))
     _adopt(table, roles, "type", lambda column: _holds_types(_few_values(table, column)))

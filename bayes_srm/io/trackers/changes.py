@@ -56,7 +56,7 @@ class Changes(NamedTuple):
 
 
 def read_changes(bugs: Table, roles: Roles, options: ReadOptions) -> Changes | None:
-    """Those of `changes`, or else those that came with the `bugs`, to which what is learnt is added."""
+    """Read the file of `changes`, or else the changes that came with the `bugs`. What is learnt is noted on `bugs`."""
     own = bugs.history if options.changes is None else None
     if own:
         table = table_of_rows(f"the history of {bugs.source}", list(_CHANGE_HEADERS), own.rows)
@@ -129,7 +129,10 @@ def known_since(changes: Changes, releases: Sequence[Release], first_bug: float)
 
 
 def _column_of(field: str, bugs: Table, roles: Roles) -> int:
-    """By its header or else by its meaning, for Jira's history calls "Fix Version/s" Fix Version. -1 for none."""
+    """Find the column of a changed field, or -1.
+
+    It goes by the header or else by the meaning, for Jira's history calls "Fix Version/s" Fix Version.
+    """
     key = header_key(field)
     try:
         return -1 if field.isdigit() else bugs.named(field, "`changes`")[0]

@@ -48,7 +48,10 @@ def last_changes(table: Table, roles: Roles) -> np.ndarray:
 
 
 def closing_times(table: Table, roles: Roles, issues: Issues, kept: np.ndarray, dated: bool) -> np.ndarray | None:
-    """NaN for a row that is open, and None if the export does not say. Only the `kept` rows need be valid."""
+    """Give each row's closing time.
+
+    It is NaN for a row that is open, and None if the export does not say. Only the `kept` rows need be valid.
+    """
     opened, closed, states = issues
     last = np.nanmax(np.append(opened, closed))
     if np.isnan(closed[kept]).all() and (not roles.has("closed") or (states[kept] == CLOSED).any()):

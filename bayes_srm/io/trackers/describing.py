@@ -25,7 +25,10 @@ _GITHUB_API = re.compile("^https://api.github.com/repos/")
 
 
 def descriptions(table: Table, roles: Roles) -> dict[str, np.ndarray]:
-    """Those that the export has, with a text for each row. Without a column of keys, a bug is known by its row."""
+    """Give the descriptions that the export has, with a text for each row.
+
+    Without a column of keys, a bug is known by its row.
+    """
     columns = {name: describing_columns(table, name) for name in _PATTERNS}
     columns["key"] = roles.named.get("id") or columns["key"] or roles.all("id")
     found = {name: np.array(table.cells(own[0]), object) for name, own in columns.items() if own}
@@ -51,7 +54,10 @@ def _own_page(link: str, key: str) -> str:
 
 
 def last_change_times(table: Table, roles: Roles) -> np.ndarray | None:
-    """In seconds since 1970. They only describe, so a column that cannot be read is no error."""
+    """Give each row's last change, in seconds since 1970.
+
+    They only describe, so a column that cannot be read is no error.
+    """
     keys = table.keys
     column = next(
         iter(roles.named.get("updated") or (i for i in roles.all("updated") if _LAST_CHANGE.fullmatch(keys[i]))), None

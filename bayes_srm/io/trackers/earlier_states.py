@@ -239,7 +239,9 @@ def _table_of(now: Table, ids: np.ndarray, states: list[State]) -> Table:
 
 
 def _with_closings(history: History, bugs: Bugs, states: list[State], roles: Roles, options: ReadOptions) -> Bugs:
-    """Whether each state was open: by its status where that has a history, and else by the bug's closing time."""
+    """Work out whether each state was open: by its status where that has a history, and else by the bug's
+    closing time.
+    """
     then = history.states
     assert then.closed is not None
     status = roles.first("status")
@@ -281,7 +283,10 @@ def _states_named(table: Table, bugs: Bugs, roles: Roles, options: ReadOptions) 
 
 
 def _sorted_by_type(then: Bugs, bugs: Bugs, roles: Roles, options: ReadOptions) -> Bugs:
-    """What is a task today may have been a bug then. The export's rows go with them, to show what the words mean."""
+    """Decide for each earlier state whether it was a bug.
+
+    What is a task today may have been a bug then. The export's rows go with them, to show what the words mean.
+    """
     if options.all_rows:
         return then
     grid = np.vstack([then.table.grid, bugs.table.grid[bugs.table.rows]])

@@ -51,7 +51,10 @@ def _resolution_read_as(value: str) -> str:
 def classed_values(
     table: Table, roles: Roles, fates: np.ndarray, chosen: np.ndarray, kept: np.ndarray
 ) -> tuple[ClassedValue, ...]:
-    """Among the rows that the filters have `chosen`, of which some were `kept` as bugs."""
+    """Count how each type, status and resolution was read.
+
+    That is among the rows that the filters have `chosen`, of which some were `kept` as bugs.
+    """
     found = []
     for role in ("type", "status", "resolution"):
         if (column := roles.first(role)) is None:

@@ -45,7 +45,10 @@ def with_release(filters: Filters, release: InRelease, table: Table, is_open: np
 
 
 def earlier_releases(bugs: Bugs, end: float, calendar: Calendar) -> Iterator[FailureLog]:
-    """Those whose median bug came before this release's. Each runs from its first bug, and the oldest comes first."""
+    """Yield the releases whose median bug came before this release's.
+
+    Each runs from its first bug, and the oldest comes first.
+    """
     release = bugs.release
     own = bugs.opened[bugs.is_bug & (bugs.selected == Match.YES)]
     if release is None or not own.size:

@@ -19,7 +19,10 @@ _MOST_CLOSED_HIDDEN = 0.25  # a filter that drops Won't Fix and the like stays b
 
 
 def check_selection(table: Table, roles: Roles, bugs: Bugs, states: np.ndarray, dated: bool) -> None:
-    """`states` are OPEN, CLOSED or unknown for every row of the file: any open row shows that it holds open ones."""
+    """Raise a doubt where bugs were picked by their fate.
+
+    `states` are OPEN, CLOSED or unknown for every row of the file: any open row shows that it holds open ones.
+    """
     is_whole = bool(table.fetches) and all(fetch.is_whole_project for fetch in table.fetches)
     if (states == CLOSED).all() and not is_whole:
         table.doubt("all closed")
@@ -46,7 +49,7 @@ def check_selection(table: Table, roles: Roles, bugs: Bugs, states: np.ndarray, 
 
 
 def fate_columns(table: Table, roles: Roles) -> set[int]:
-    """Those that say what became of a bug. A blank in one is no unknown: it says that the bug is open."""
+    """Find the columns that say what became of a bug. A blank in one is no unknown: it says that the bug is open."""
     columns = {i for role in ("status", "resolution", "closed", "updated") for i in roles.all(role)}
     return columns | {
         i for i, key in enumerate(table.keys) if is_category(key) or key in ("isopen", "isclosed", "closed")

@@ -26,7 +26,7 @@ def load_side_table(source: Source, option: str, patterns: Patterns, options: Re
 
 
 def table_of_rows(source: str, headers: Sequence[str], rows: list[list[str]]) -> Table:
-    """Of a side table that came with the issues."""
+    """Make a table from the rows of changes or releases that came with the issues."""
     grid = gather([headers, *([cell_text(cell) for cell in row] for row in rows)], source)
     return Table(source, list(headers), grid, np.arange(1, len(grid)))
 

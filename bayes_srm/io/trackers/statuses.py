@@ -30,7 +30,7 @@ FEWEST_TO_VOUCH = 5  # chosen by hand: rows of an unknown status, before their c
 
 
 def means(meaning: str, word: str) -> bool:
-    """`word` is squashed."""
+    """Say whether a squashed word has that meaning in some tracker's language."""
     return word in words_for(meaning) or bool(re.fullmatch(_SPELLINGS[meaning], word))
 
 

@@ -44,14 +44,14 @@ def _labelled(test: Callable[[str], object]) -> Callable[[str], bool]:
 
 
 def dismissal(cell: str) -> str | None:
-    """Whether a resolution or a status says "duplicate" or "invalid", as in "Closed (Duplicate)"."""
+    """Say whether a resolution or a status says "duplicate" or "invalid", as in "Closed (Duplicate)"."""
     word = squashed(cell)
     words = (word, re.sub("^(?:closed|resolved)(?:as)?", "", word))
     return next((meaning for meaning in ("duplicate", "invalid") for each in words if means(meaning, each)), None)
 
 
 def type_named(cell: str) -> str | None:
-    """Whether a type is known as "bug" or as "other work"."""
+    """Say whether a type is known as "bug" or as "other work"."""
     if _BUG.fullmatch(plain(cell)) or squashed(cell) in words_for("bug"):
         return "bug"
     return "other work" if _is_other_work(squashed(cell)) else None
@@ -70,7 +70,7 @@ class Triage:
         self.unsorted = np.zeros(len(table), bool)  # nobody has marked it as a bug or as anything else
 
     def dismiss(self, what: Disposition, rows: np.ndarray, by: list[int], is_presumed: np.ndarray | bool) -> None:
-        """`by` are the columns that say so."""
+        """Give some rows a disposition other than bug. `by` are the columns that say so."""
         rows = rows & (self.disposition == Disposition.BUG)
         self.disposition[rows] = what
         self.is_presumed |= rows & is_presumed
@@ -99,7 +99,10 @@ class Triage:
         self.dismiss(Disposition.PULL_REQUEST, flagged, flags, not is_a_flag)
 
     def dismiss_other_work(self, types: Sequence[str], filters: Filters) -> None:
-        """Until the user has named the `types` that count, that a row is other work is only presumed."""
+        """Dismiss the rows that are other work.
+
+        Until the user has named the `types` that count, that is only presumed.
+        """
         table = self.table
         typed_in = self.roles.all("type")[:1]
         severities = self._columns("severity", "bugseverity", *headers_for("severity"))

@@ -1,4 +1,4 @@
-"""The endgame's prior, which `benchmarks/endgame_prior.py` learns from public projects and writes to prior.json."""
+"""The endgame's prior, which `benchmarks/priors/endgame_prior.py` learns from public projects."""
 
 import json
 from functools import cache

@@ -127,7 +127,7 @@ class EventHistory:
 
     @property
     def strata_today(self) -> np.ndarray:
-        """By id."""
+        """The stratum of each bug today, by id."""
         return self._strata[1][self._is_last]
 
     def has_strata_of(self, other: "EventHistory") -> bool:
@@ -181,7 +181,7 @@ class EventHistory:
 
     @property
     def names(self) -> list[str]:
-        """Of all releases that are listed, or that some bug is in today."""
+        """The names of all releases that are listed, or that some bug is in today."""
         release = self._bugs.release
         assert release is not None
         cells, places = self._cells
@@ -252,7 +252,7 @@ class EventHistory:
 
     @cached_property
     def _numbers_in_cells(self) -> list[list[tuple[int, ...]]]:
-        """For each distinct cell, the numbers of the versions that it names."""
+        """The numbers of the versions that each distinct cell names."""
         release = self._bugs.release
         assert release is not None
         return [list(filter(None, map(numbers_in, release.releases_in(cell)))) for cell in self._cells[0]]
@@ -293,7 +293,7 @@ class EventHistory:
 
     @property
     def ages_today(self) -> np.ndarray:
-        """For each of the log's open bugs, the time since it arrived in the release."""
+        """The time since each of the log's open bugs arrived in the release."""
         age_zero = self._bugs.opened.copy()
         age_zero[self.current.bug] = self.current.age_zero  # a bug's last spell is assigned last
         return self.log.end - age_zero[self._bugs.own & self._bugs.is_open]
@@ -316,7 +316,7 @@ class EventHistory:
 
 
 def _severities(bugs: Bugs) -> np.ndarray:
-    """0 for a blocker, 1 for a critical bug, and 2 for any other. Bare numbers may count up or down."""
+    """Rank each bug: 0 for a blocker, 1 for a critical bug, and 2 for any other. Bare numbers may count up or down."""
     cells, places = np.unique(bugs.descriptions.get("priority", np.full(bugs.size, "")), return_inverse=True)
     ranks = [1.0 if cell.strip().isdigit() else severity_rank(cell) for cell in cells]
     return np.searchsorted(SEVERITY_ENDS, ranks, "right")[places]

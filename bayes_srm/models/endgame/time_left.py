@@ -25,7 +25,7 @@ from bayes_srm.models.endgame.spells import EventHistory, Outcome, shipping_time
 
 Array = np.ndarray
 DAYS_LEFT = np.arange(1.0, 3651)
-# benchmarks/endgame_constants.py shows how little each of these matters.
+# benchmarks/priors/endgame_constants.py shows how little each of these matters.
 # A release is being worked on while so many of its bugs are open, and so many were closed in the last four weeks.
 ACTIVE_OPEN = 5
 ACTIVE_CLOSED = 2

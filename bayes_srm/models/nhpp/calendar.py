@@ -86,7 +86,7 @@ class ModelPrior(NamedTuple):
 def model_priors(days: float) -> dict[str, ModelPrior]:
     """The models of the default average for a log so long: steady growth, one release, or a project's whole life.
 
-    benchmarks/learn_arrivals.py learns the numbers marked "learnt", by minimising the CRPS of forecasts on the
+    benchmarks/priors/learn_arrivals.py learns the numbers marked "learnt", by minimising the CRPS of forecasts on the
     trackers and releases that docs/credits.md lists. It holds the others fixed.
     """
     years = days / 365

@@ -58,7 +58,10 @@ class Design:
 
 
 def _multiplied(mean_value: MeanValueFunction, design: Design, plan: Mapping[str, float]) -> MeanValueFunction:
-    """On arrays only. Covariates without a plan go on varying as they did."""
+    """Give a curve whose hazard the covariates multiply, on arrays only.
+
+    Covariates without a plan go on varying as they did.
+    """
 
     def curve(xp: Maths, u: Tensor, p: Named) -> Pair:
         ahead = design.multipliers(p, plan) @ np.diff(design.ends, prepend=0)
@@ -75,7 +78,7 @@ def _multiplied(mean_value: MeanValueFunction, design: Design, plan: Mapping[str
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class CovariateModel(NhppModel):
-    """Of one log."""
+    """A growth model with the covariates of one log."""
 
     plain: NhppModel
     log: FailureLog

@@ -3,7 +3,7 @@
 Each entry gives its formula, in which ω is `total_faults`, b is `rate` and k is `shape` or `exponent`. Its function
 returns the cumulative hazard and the log of the hazard. The priors were chosen by hand: with the observed period as
 the unit of time, they allow anything from a curve that has hardly bent to one that has levelled off. So were the prior
-weights, on the classic series that benchmarks/forecast_accuracy.py scores.
+weights, on the classic series that benchmarks/studies/forecast_accuracy.py scores.
 
 Cox, D. R. and Lewis, P. A. W. (1966). The Statistical Analysis of Series of Events.
 Goel, A. L. and Okumoto, K. (1979). Time-dependent error-detection rate model for software reliability and other

@@ -82,7 +82,10 @@ def curve(
 
 
 def outweighs_trickle(variables: Draws) -> bool:
-    """Where a curve has hardly begun, its trickle is most of it, and may fit the data better than the curve can."""
+    """Say whether a user's curve is well above its trickle.
+
+    Where a curve has hardly begun, its trickle is most of it, and may fit the data better than the curve can.
+    """
     return bool(variables["expected_failures"] > 1e4 * TRICKLE * variables.get("total_faults", 0))
 
 

@@ -49,7 +49,7 @@ class JelinskiMoranda(NhppModel):
         return self._given_total(log) if for_mle else super().problem(log, priors)
 
     def _times(self, log: FailureLog) -> np.ndarray:
-        """Its intensity is finite at time 0, so no time need be moved."""
+        """Give the failure times as they are, for this intensity is finite at time 0."""
         return log.times
 
     def _given_total(self, log: FailureLog) -> Problem:

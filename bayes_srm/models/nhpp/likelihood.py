@@ -17,7 +17,10 @@ from bayes_srm.inference.maths import Maths, Operand, Tensor
 
 
 class Gaps(NamedTuple):
-    """Of failures in order of system and then of time, which are a system's first and last. Each is 1 or 0."""
+    """The marks of each system's first and last failure, as 1 or 0.
+
+    Failures are in order of system and then of time.
+    """
 
     is_first: Tensor
     is_last: Tensor

@@ -22,7 +22,9 @@ INVERSION_GRID = np.concatenate([[0], np.geomspace(1e-30, 0.01, 2000, endpoint=F
 
 @dataclass(frozen=True)
 class MeanValueFunction:
-    """`curve(xp, u, p)` gives a cumulative hazard H and the log of its slope, at time u > 0 in observed periods.
+    """A growth curve, up to scale.
+
+    `curve(xp, u, p)` gives a cumulative hazard H and the log of its slope, at time u > 0 in observed periods.
 
     Expected failures grow as 1 - exp(-H) if `finite`, and as H itself if not. Working with H keeps the
     digits of both tails. `derived(p)` names further quantities, from parameters in the user's unit and
@@ -76,7 +78,7 @@ class MeanValueFunction:
         return np.exp(self.log_shares(edges, p))
 
     def times_at(self, shares: np.ndarray, p: Named) -> np.ndarray:
-        """When, within the observed period, one draw's curve reaches these shares of its normaliser."""
+        """Find when, within the observed period, one draw's curve reaches these shares of its normaliser."""
         return np.interp(shares, np.append(0, self.shares(INVERSION_GRID, p)[0].cumsum()), INVERSION_GRID)
 
 

@@ -141,7 +141,7 @@ class NhppModel(GrowthModel):
         return {}
 
     def _hazards(self, data: Named, p: Named) -> Tensor:
-        """In the PyMC model, at the end of each interval."""
+        """Give the PyMC model's cumulative hazard at the end of each interval."""
         return self.mean_value.curve(symbolic(), data.edges / data.observed_period, p)[0]
 
     def _log_normaliser(self, data: Named, p: Named) -> Tensor:
@@ -201,7 +201,8 @@ class NhppModel(GrowthModel):
         self.observation.observe(pm, "counts", Series(data.observed_counts, log_expected, ends), scatter, "interval")
 
     def log_expected(self, edges: np.ndarray, p: Named) -> np.ndarray:
-        """Of the curve's failures between consecutive `edges`, in observed periods: a row for each draw.
+        """Give the logarithm of the curve's failures between consecutive `edges`, in observed periods: a row for each
+        draw.
 
         The future is in active time. A lull slows the clock of testing, and never that of the field.
         """

@@ -39,7 +39,7 @@ from bayes_srm.models.parameters import Parameter
 COUNT_BINS = 40
 MIN_DISCOUNT_SHARE = 2 / COUNT_BINS  # added to `memory`: faster change looks like bursts, and forecasts worse
 
-# Chosen by hand on the classic series that benchmarks/forecast_accuracy.py scores, as are the next two.
+# Chosen by hand on the classic series that benchmarks/studies/forecast_accuracy.py scores, as are the next two.
 DISPERSION = Parameter("dispersion", lognormal(0.4, 1.2))
 MEMORY = Parameter("memory", lognormal(0.45, 1.6), time_power=1)
 STEADINESS = Parameter("steadiness", lognormal(0.5, 0.8))
@@ -60,7 +60,7 @@ class PoissonObservation(StateSpaceModel[Counts]):
         return Clock()
 
     def log_activity(self, edges: np.ndarray) -> np.ndarray:
-        """What the calendar adds to the exposure between `edges`, which are in the log's unit."""
+        """Give what the calendar adds to the exposure between `edges`, which are in the log's unit."""
         return np.zeros(edges.size - 1)
 
     def binned(self, log: FailureLog) -> FailureLog:
@@ -105,7 +105,7 @@ class DiscountedGammaPoisson(PoissonObservation):
         return NegativeBinomial(ratio * (p.steadiness + discount_factor * state[0]), p.dispersion, ratio)
 
     def discount_factor(self, xp: Maths, width: Operand, p: Named) -> Tensor:
-        """How much of the state bears on an interval."""
+        """Give how much of the state bears on an interval."""
         return xp.exp(-width / self.discount_times(p)[0])
 
     def level(self, state: State, p: Named, rng: np.random.Generator) -> Operand:

@@ -20,12 +20,12 @@ def _as_hazard(log_survival: Tensor, log_density: Tensor) -> Pair:
 
 
 def has_free_phases(mean_value: MeanValueFunction) -> bool:
-    """Whether different parameters can give the same curve, by swapping or emptying phases."""
+    """Say whether different parameters can give the same curve, by swapping or emptying phases."""
     return isinstance(mean_value.stages, Layout) or len(getattr(mean_value.stages, "rate_names", ())) > 1
 
 
 def is_phase_type(mean_value: MeanValueFunction) -> bool:
-    """Whether the curve is worked out by a matrix exponential, and not by a formula."""
+    """Say whether the curve is worked out by a matrix exponential, and not by a formula."""
     return mean_value.curve.__module__ == __name__
 
 

@@ -75,7 +75,10 @@ def _free_targets(fork: Branches) -> list[int]:
 
 
 def _probabilities(fork: Branches, values: Mapping[str, Operand]) -> dict[int, Operand]:
-    """Each named probability takes its share of what the numbers and the names before it leave."""
+    """Give the probabilities of a fork's branches.
+
+    Each named probability takes its share of what the numbers and the names before it leave.
+    """
     fixed = {target: probability for target, probability in fork.items() if not isinstance(probability, str)}
     pieces = break_stick([values[name] for name in _named(fork).values()])
     left = 1 - sum(fixed.values())
@@ -84,7 +87,7 @@ def _probabilities(fork: Branches, values: Mapping[str, Operand]) -> dict[int, O
 
 @dataclass(frozen=True)
 class StageFamily:
-    """`Stages` as EM sees them: a point holds the free rates, then the odds of the free probabilities."""
+    """A chain of `Stages` as EM sees it: a point holds the free rates, then the odds of the free probabilities."""
 
     stages: Stages
     observed_period: float

@@ -32,7 +32,10 @@ from bayes_srm.models.parameters import Priors
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SystemsModel(NhppModel):
-    """Its logs are those of `pooled_systems`, and its curve is that of one system."""
+    """One growth model for several systems.
+
+    Its logs are those of `pooled_systems`, and its curve is that of one system.
+    """
 
     plain: NhppModel
 

@@ -49,7 +49,10 @@ class CrewRate:
 
     @property
     def constant_rate_probability(self) -> float:
-        """From even odds, by the evidence for Poisson fixes against that for drift."""
+        """The probability that fixes come at a constant rate.
+
+        It starts from even odds, by the evidence for Poisson fixes against that for drift.
+        """
         steady = PoissonObservation().log_likelihood(NUMERIC, self._series, Named()).sum()
         return float(expit(steady - self.posterior.log_evidence))
 

@@ -29,7 +29,7 @@ class DurationDraws:
 
 
 def is_sample(given: Any) -> bool:
-    """Whether these are durations themselves."""
+    """Say whether these are durations themselves."""
     if isinstance(given, list | tuple):
         return bool(given) and all(isinstance(each, Real) for each in given)
     return hasattr(given, "dtype") and np.ndim(given) > 0
@@ -40,7 +40,10 @@ def are_distributions(given: Any) -> bool:
 
 
 def duration_draws(given: Any, name: str, phases: int = 3, seed: int | None = None) -> DurationDraws | None:
-    """None if `given` is only one distribution, or a mean. Durations are fitted by Bayes."""
+    """Give draws of a distribution of durations.
+
+    It is None if `given` is only one distribution, or a mean. Durations are fitted by Bayes.
+    """
     try:
         if is_sample(given):
             given = approximate(given, phases, "bayes", seed=seed)
@@ -70,7 +73,7 @@ def _stacked(draws: Sequence[PhaseType]) -> PhaseBatch:
 
 
 def _of_posterior(given: GivenDraws) -> DurationDraws:
-    """Without `initial`, a duration starts in the first phase."""
+    """Read the distributions of a user's posterior. Without `initial`, a duration starts in the first phase."""
     generators = given.chosen.get("generator")
     if generators is None or generators.ndim != 4:
         raise InputError(

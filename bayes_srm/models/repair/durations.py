@@ -86,7 +86,7 @@ class DurationModel:
         return xp.phase_type(Layout.canonical(self.phases), *chain, edges)[0]
 
     def survival_curves(self, variables: Draws, edges: np.ndarray) -> list[np.ndarray]:
-        """At some of the `edges`, by chain and draw.
+        """Give the log survival function at some of the `edges`, by chain and draw.
 
         Many settings of the phases give one curve, so this must converge.
         """

@@ -59,7 +59,7 @@ class LifeTable(NamedTuple):
     def of(
         cls, history: RepairHistory, edges: np.ndarray, strata: np.ndarray, features: np.ndarray, discount_time: float
     ) -> "LifeTable":
-        """`strata` and `features` have a row for each bug."""
+        """Count the fixes and the exposure. `strata` and `features` have a row for each bug."""
         size, entry, ages, is_open = strata.max() + 1, history.entry_ages, history.time_open, history.is_open
         # A clock may be too coarse for the first bin, so a bug fixed there is at risk for half of it, as actuaries say.
         ages = np.where(~is_open & (ages <= edges[0]), (np.minimum(entry, edges[0]) + edges[0]) / 2, ages)
@@ -75,7 +75,7 @@ class LifeTable(NamedTuple):
         return cls(edges, fixes, exposure, of_strata)
 
     def merged(self, most: int) -> "LifeTable":
-        """With all but the largest strata as one."""
+        """Give the table with all but the largest strata as one."""
         if len(self.fixes) <= most:
             return self
         sizes = self.exposure.sum(1) + 1e-12
@@ -100,7 +100,9 @@ def _log_frailty_term(xp: Maths, fixes: Tensor, cumulative_hazard: Tensor, preci
 
 
 def _log_likelihood(xp: Maths, fixes: Tensor, p: Named) -> Tensor:
-    """Of the fixes by stratum, band and bin: Poisson for one stratum, and else negative multinomial in each band."""
+    """Give the log likelihood of the fixes by stratum, band and bin: Poisson for one stratum, and else negative
+    multinomial in each band.
+    """
     by_age = (fixes.sum(0) * xp.log(p.bin_hazards)).sum()
     at_baseline = (p.exposure * p.bin_hazards).sum(-1)
     if not hasattr(p, "precision"):
@@ -157,7 +159,9 @@ def fit_repair_times(
 def draw_hazard_ratios(
     model: DurationModel, parameters: Draws, table: LifeTable, wanted: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
-    """What multiplies the baseline hazard. Axes: each draw of the `parameters`; each of the `wanted` strata; band.
+    """Draw what multiplies the baseline hazard.
+
+    Axes: each draw of the `parameters`; each of the `wanted` strata; band.
 
     Where the fit had one stratum, as under a later question that names a limit, the precision comes from its prior.
     """

@@ -71,7 +71,7 @@ class RepairHistory:
         return gaps, np.arange(gaps.size) == gaps.size - 1
 
     def ages(self, crews: CrewCount) -> np.ndarray:
-        """For each open bug, how long it has been under repair.
+        """Give, for each open bug, how long it has been under repair.
 
         With crews, the work since the last fix is the first's.
         """

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 FIXES_FOR_PHASES = (8, 40, 300)  # a second, third and fourth phase each need this many
 FIXES_FOR_TAIL_PHASES = (4, 8, 30)  # with unlimited crews, the slowest phase may rest on its prior
 FIXES_FOR_VARYING_RATE = 20
-# Picked from 26, 52 and 104 by benchmarks/learn_open_bugs.py.
+# Picked from 26, 52 and 104 by benchmarks/priors/learn_open_bugs.py.
 DISCOUNT_WEEKS = 52  # of the repair time, with unlimited crews
 RepairTime: TypeAlias = "float | str | PhaseType | rv_frozen | Any"  # or what `duration_draws` takes
 NEVER = 1e12  # in observed periods
@@ -68,7 +68,10 @@ class Repair:
 def stated_repair(
     log: FailureLog, repair_time: "RepairTime", open_bugs: int | None, crews: CrewCount, seed: int | None = None
 ) -> Repair:
-    """`repair_time` is a mean, a distribution, or draws. With draws, the log's open bugs keep their ages."""
+    """Make the repair model that the user has stated.
+
+    `repair_time` is a mean, a distribution, or draws. With draws, the log's open bugs keep their ages.
+    """
     warnings: tuple[str, ...] = ()
     distribution: PhaseType | DurationDraws
     draws = duration_draws(repair_time, "repair_time", seed=seed)
@@ -89,7 +92,10 @@ def stated_repair(
 
 
 def stalled_repair(log: FailureLog) -> Repair:
-    """With no fix to learn from, the bugs open are still a fact, and are taken to stay open."""
+    """Make a repair model in which no bug is fixed.
+
+    With no fix to learn from, the bugs open are still a fact, and are taken to stay open.
+    """
     warning = (
         "No fix that took any time has been seen, so the backlog is forecast as if none were made. Give `repair_time`."
     )
@@ -116,7 +122,7 @@ def by_point_estimate(repair: Repair | None, log: FailureLog) -> Repair:
 
 
 def chain_duration_model(gaps: np.ndarray, censored: np.ndarray, most_phases: int = 3) -> DurationModel:
-    """For durations that drive the chain, where each fast phase costs time."""
+    """Make the model for durations that drive the chain, where each fast phase costs time."""
     mean = mean_duration(gaps, censored)
     return DurationModel(min(_phases_for(censored), most_phases), mean, mean / 5)
 
@@ -133,7 +139,10 @@ def fit_repair(
     effects: Effects | None = None,
     stop_and_fix: bool = False,
 ) -> Repair | None:
-    """None if there is no repair to learn from. With `effects`, even if they are empty, the log's groups are strata."""
+    """Fit the model of repairs.
+
+    It is None if there is no repair to learn from. With `effects`, even if they are empty, the log's groups are strata.
+    """
     history = RepairHistory.of(log)
     check_size(history.is_open.sum())
     if crews is None:
@@ -172,7 +181,7 @@ def _fit_unlimited(
 
 
 def _week(log: FailureLog, history: RepairHistory) -> float:
-    """As `FailureLog.week`, for the whole tracker."""
+    """Give the length of a week, as `FailureLog.week`, for the whole tracker."""
     return log.week if history.end == log.end else min(7 if log.origin else np.inf, history.end / 20)
 
 

@@ -34,9 +34,9 @@ from bayes_srm.inference.state_space import Series, State, StateSpaceModel
 from bayes_srm.models.distributions import NegativeBinomial, Poisson
 from bayes_srm.models.repair.history import RepairHistory
 
-# benchmarks/learn_open_bugs.py picks four settings from a grid: ORDINARY_SPEED, the median of `bulk_size`, the square
-# root of the load, and the discount time of repair times. All other constants and priors here were chosen by hand, and
-# that script holds them fixed.
+# benchmarks/priors/learn_open_bugs.py picks four settings from a grid: ORDINARY_SPEED, the median of `bulk_size`, the
+# square root of the load, and the discount time of repair times. All other constants and priors here were chosen by
+# hand, and that script holds them fixed.
 WEEKS_COMPARED, WEEKS_FITTED, WEEKS_SIMULATED = 104, 70, 200
 MIN_AGE = 3 / 7  # weeks: counting the many quicker fixes would hide how uneven the rest are
 ORDINARY_SPEED = 0.7  # the speed in a week without a bulk closure, of the mean speed
@@ -102,7 +102,10 @@ def _series(observed: np.ndarray, expected: np.ndarray, mean_expected: float) ->
 
 @dataclass(frozen=True, eq=False)
 class WeeklyRate:
-    """Of the fixes `observed` in each week, against those `expected` from the bugs then open at a steady rate."""
+    """The posterior of the weekly pace.
+
+    It is that of the fixes `observed` in each week, against those `expected` from the bugs then open at a steady rate.
+    """
 
     posterior: Posterior
     observed: np.ndarray
@@ -112,7 +115,10 @@ class WeeklyRate:
 
     @property
     def constant_rate_probability(self) -> float:
-        """From even odds, by the marginal likelihoods of a constant and of a time-varying rate."""
+        """The probability that the pace is constant.
+
+        It starts from even odds, by the marginal likelihoods of a constant and of a time-varying rate.
+        """
         return float(
             expit(Poisson(np.log(self.expected)).logp(NUMERIC, self.observed).sum() - self.posterior.log_evidence)
         )
@@ -146,7 +152,7 @@ def fit_weekly_rate(
     rng: np.random.Generator,
     sampling: Sampling,
 ) -> WeeklyRate:
-    """`cumulative_hazard` takes an age for each bug."""
+    """Fit the weekly pace of fixes. `cumulative_hazard` takes an age for each bug."""
     edges = history.end - week * np.arange(min(WEEKS_COMPARED, int(history.end / week + 1e-9)), -1, -1)
     ages, youngest = history.time_open, MIN_AGE * week
     reached = [cumulative_hazard(np.minimum(edge - history.opened, ages).clip(youngest)).sum() for edge in edges]

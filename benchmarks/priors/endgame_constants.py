@@ -1,6 +1,6 @@
 """Show how much each constant of the endgame that is neither learnt nor derived moves its answers.
 
-    python benchmarks/endgame_constants.py FOLDER
+    python benchmarks/priors/endgame_constants.py FOLDER
 
 FOLDER is that of endgame_prior.py. Each project is shown four weeks before its last large release shipped, and so is a
 simulated team with a cadence and a record of its plans. Each constant is halved and doubled in turn. The script prints
@@ -22,7 +22,7 @@ import bayes_srm as srm
 from bayes_srm.inference import problem
 from bayes_srm.models.endgame import counts, rates, spells, time_left
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "case_studies"))
+sys.path.insert(0, str(Path(__file__).parents[2] / "tests"))
 from simulated_team import Team
 
 CONSTANTS = {

@@ -1,6 +1,6 @@
 """Learn the prior of the bugs that come after a release, from projects whose release dates are known.
 
-    python benchmarks/after_release_prior.py SHIPPED_FOLDER [PROJECT_TO_LEAVE_OUT] > bayes_srm/models/after_release.json
+    python benchmarks/priors/after_release_prior.py FOLDER [PROJECT_LEFT_OUT] > bayes_srm/models/after_release.json
 
 Each project has a folder with bugs.csv and releases.csv. They are fitted together, and the prior is the posterior mean
 of what they share.

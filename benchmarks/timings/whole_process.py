@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from processes import COMMAND, run
+from measuring import COMMAND, run
 
 HERE = Path(__file__).parent
 RIVALS = {

@@ -4,7 +4,7 @@ The rates come from a few rounds of Monte Carlo EM: each project is fitted under
 has the means and the spreads of those posteriors. Each project counts alike. The time left and the slips of plans are
 regressions, and the persistence of a release's frailty is the autocorrelation of its residuals.
 
-    python benchmarks/endgame_prior.py FOLDER [--leave-out PROJECT] [--output FILE]
+    python benchmarks/priors/endgame_prior.py FOLDER [--leave-out PROJECT] [--output FILE]
 
 FOLDER has a folder for each project, with bugs.csv, changes.csv and releases.csv, and slips.csv beside them.
 """

@@ -1,15 +1,15 @@
 """Reading simulated issues from the tests' stand-ins: whole processes, and the requests that a second run makes.
 
-python benchmarks/fetching.py [requests]    # with that word, only the requests are counted
+python benchmarks/timings/fetching.py [requests]    # with that word, only the requests are counted
 """
 
 import sys
 import tempfile
 from pathlib import Path
 
-from processes import COMMAND, run
+from measuring import COMMAND, run
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "tests"))
 from stand_ins import STAND_INS, GitHub, simulated_issues, with_history
 
 for kind in STAND_INS:

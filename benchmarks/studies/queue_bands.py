@@ -2,7 +2,7 @@
 
 The queues are simulated, with two phases of each kind, and are not drawn from the model's prior.
 
-    python benchmarks/queue_bands.py [QUEUES]
+    python benchmarks/studies/queue_bands.py [QUEUES]
 """
 
 import sys

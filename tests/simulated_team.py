@@ -2,7 +2,7 @@
 
 Its rules are not those of the endgame model: the team works day by day, speeds up smoothly, and has a triage meeting.
 
-    python case_studies/simulated_team.py > bayes_srm/io/example_files/release.json    # writes example:release
+    python tests/simulated_team.py > bayes_srm/io/example_files/release.json    # writes example:release
 """
 
 import json

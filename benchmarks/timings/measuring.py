@@ -1,4 +1,4 @@
-"""Shared by the benchmarks: run a whole process, and measure it."""
+"""What the timings share: measuring a whole process, or a function."""
 
 import os
 import subprocess
@@ -24,3 +24,15 @@ def run(*words, **environment):
     if status:
         raise RuntimeError(f"{words} ended with status {status}")
     return Run(time.perf_counter() - start, usage.ru_maxrss / 1024, output)
+
+
+def best_times(rivals, rounds=5, calls=1):
+    """The least seconds for one call of each rival. They take turns, so a slow spell hits all alike."""
+    best = dict.fromkeys(rivals, float("inf"))
+    for _ in range(rounds):
+        for name, call in rivals.items():
+            start = time.perf_counter()
+            for _ in range(calls):
+                call()
+            best[name] = min(best[name], (time.perf_counter() - start) / calls)
+    return best

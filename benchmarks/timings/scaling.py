@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from processes import COMMAND, run
+from measuring import COMMAND, run
 
 with tempfile.TemporaryDirectory() as scratch:
     for job in (["assess"], ["fit", "--method", "mle"], ["fit"]):

@@ -3,8 +3,8 @@
 Draw parameters from the prior, simulate data, sample the posterior, and rank the truth among the draws.
 If simulator, likelihood and sampler agree, the ranks are uniform.
 
-    python benchmarks/calibration.py [REPLICATES] [CASE...]
-    python benchmarks/calibration.py 1000 --defaults --plot docs/calibration.png
+    python benchmarks/studies/calibration.py [REPLICATES] [CASE...]
+    python benchmarks/studies/calibration.py 1000 --defaults --plot docs/calibration.png
 """
 
 import argparse
@@ -58,7 +58,7 @@ from bayes_srm.models.repair.model import Repair
 from bayes_srm.models.repair.stop_and_fix import detection_log
 from bayes_srm.models.repair.weekly_rate import BULK_CLOSURE_MODEL, WEEKLY_RATE_PRIORS, weekly_problem
 
-PROCESSES = Path(__file__).resolve().parents[1] / "models"
+PROCESSES = Path(__file__).resolve().parents[2] / "models"
 SETTINGS = Settings(draws=300, tune=200, target_accept=0.85, chains=1)
 THINNING = 6
 CALENDAR_DAYS = {

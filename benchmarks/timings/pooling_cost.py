@@ -1,6 +1,6 @@
 """What groups and earlier releases add to a warm `assess`, as ratios within one run.
 
-python benchmarks/pooling_cost.py TRACKER.csv    # with the columns opened, closed and priority
+python benchmarks/timings/pooling_cost.py TRACKER.csv    # with the columns opened, closed and priority
 """
 
 import sys
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from processes import run
+from measuring import run
 
 
 def seconds(*words):

@@ -1,6 +1,6 @@
 """How often the criteria hold after the gate's first pass, with weekly and with daily reviews.
 
-    python benchmarks/lucky_passes.py [CORPUS]
+    python benchmarks/studies/lucky_passes.py [CORPUS]
 
 Looking often favours a lucky pass. A project that is not ready is followed for 112 days. It is refitted every 56, and
 in between each review reweights the last fit by the bugs that really came. CORPUS is as for learn_arrivals.py.

@@ -5,14 +5,17 @@ answers with its best model by AIC and Poisson noise.
 """
 
 import re
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from pysrat_peer import DATA, as_pysrat, best_by_aic
 
 import bayes_srm as srm
 from bayes_srm.evaluation.scoring import grade, scores
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "timings"))
+from pysrat_peer import DATA, as_pysrat, best_by_aic
 
 SERIES = sorted([*(DATA / "musa").glob("*.csv"), *(DATA / "smetrics").glob("tomcat5_*.csv")])
 # The two halves of the projects that were watched while the default's settings were chosen.

@@ -1,13 +1,13 @@
 """Bands of the paper's 466-state queue against a loop over SciPy, and the backlog of any exports named.
 
-python benchmarks/repair_queue.py [EXPORT...]
+python benchmarks/timings/repair_queue.py [EXPORT...]
 """
 
 import sys
 import time
 
 import numpy as np
-from processes import COMMAND, run
+from measuring import COMMAND, run
 from scipy.sparse.linalg import expm_multiply
 
 import bayes_srm as srm

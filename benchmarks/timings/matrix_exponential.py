@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from timing import best_times
+from measuring import best_times
 
 from bayes_srm.phasetype.layout import Layout
 from bayes_srm.phasetype.matrix_exponential_op import log_curves

@@ -4,9 +4,9 @@ import time
 import warnings
 
 import numpy as np
+from measuring import best_times
 from pysrat.nhpp import CanonicalPhaseTypeNHPP
 from pysrat_peer import DATA, as_pysrat
-from timing import best_times
 
 import bayes_srm as srm
 from bayes_srm.fitting.em import likelihood_offset, observations

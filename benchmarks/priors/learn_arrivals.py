@@ -1,6 +1,6 @@
 """Learn the priors and weights of the models for calendar logs, and score them on products left out.
 
-    python benchmarks/learn_arrivals.py CORPUS
+    python benchmarks/priors/learn_arrivals.py CORPUS
 
 CORPUS holds trackers.csv (name, end), trackers/NAME.csv (opened) and releases/NAME.csv (release, FC by week).
 The priors minimise the forecasts' CRPS on log(1 + count). Each case is sampled once and then reweighted for other

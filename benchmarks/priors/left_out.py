@@ -1,6 +1,6 @@
 """Run `backtest --by-release` on a folder of projects, with each left out of the endgame's prior.
 
-    python benchmarks/left_out.py SHIPPED_FOLDER PRIORS_FOLDER [RELEASES]
+    python benchmarks/priors/left_out.py SHIPPED_FOLDER PRIORS_FOLDER [RELEASES]
 
 The priors are learnt the first time, which takes about a minute each, and are kept in PRIORS_FOLDER.
 """

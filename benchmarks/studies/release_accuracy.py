@@ -1,6 +1,6 @@
 """Each release's next 26 weeks, from its first 13 and 30: alone, and with the earlier releases as they then stood.
 
-python benchmarks/release_accuracy.py CORPUS    # as for learn_arrivals.py, with each release's start
+python benchmarks/studies/release_accuracy.py CORPUS    # as for learn_arrivals.py, with each release's start
 """
 
 import sys

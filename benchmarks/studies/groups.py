@@ -1,6 +1,6 @@
 """Forecasts for the two highest priorities of real trackers: pooled, and with each group fitted alone.
 
-    python benchmarks/groups.py CORPUS
+    python benchmarks/studies/groups.py CORPUS
 
 CORPUS is as for learn_open_bugs.py, with a column `priority`. Each tracker is cut at four dates, and forecast 90 days.
 """

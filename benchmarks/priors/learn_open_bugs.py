@@ -1,6 +1,6 @@
 """Learn the settings of the open-bug forecast from a corpus of trackers, and score them on products left out.
 
-    python benchmarks/learn_open_bugs.py CORPUS
+    python benchmarks/priors/learn_open_bugs.py CORPUS
 
 CORPUS holds trackers.csv (name, end) and trackers/NAME.csv (opened, closed). This is a fast copy of the queue with
 unlimited crews, and of its fits. New bugs come from a simple stand-in. Errors are log-CRPS, of that of a baseline:

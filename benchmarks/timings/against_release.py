@@ -1,6 +1,6 @@
 """Whole processes, as ratios to those of an earlier commit in the same run.
 
-python benchmarks/against_release.py COMMIT [HADOOP_EXPORT]
+python benchmarks/timings/against_release.py COMMIT [HADOOP_EXPORT]
 """
 
 import subprocess
@@ -9,9 +9,9 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
-from processes import run
+from measuring import run
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 ROUNDS = 5  # the fastest of each side counts, since a shared machine only ever slows a run
 commit, *exports = sys.argv[1:]
 WARM = {"warm SYS1": ["example:sys1"]}

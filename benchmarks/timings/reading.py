@@ -1,4 +1,4 @@
-"""Time and peak memory of reading Jira exports of 10^4, 10^5 and 10^6 rows: python benchmarks/reading.py
+"""Time and peak memory of reading Jira exports of 10^4, 10^5 and 10^6 rows: python benchmarks/timings/reading.py
 
 Each is read in a fresh process. Where cost is linear, ten times the rows cost at most ten times as much.
 """

@@ -1,6 +1,6 @@
 """Assess each file named, and count the fits that converge.
 
-python benchmarks/convergence.py FILE...
+python benchmarks/studies/convergence.py FILE...
 """
 
 import sys

@@ -1,11 +1,11 @@
 """The time and memory of a whole run with an endgame, as a ratio to one without in the same run.
 
-python benchmarks/endgame_cost.py FOLDER RELEASE END PLANNED    # with bugs.csv, changes.csv and releases.csv
+python benchmarks/timings/endgame_cost.py FOLDER RELEASE END PLANNED    # with bugs.csv, changes.csv and releases.csv
 """
 
 import sys
 
-from processes import run
+from measuring import run
 
 ROUNDS = 3
 folder, release, end, planned = sys.argv[1:]
