@@ -11,8 +11,7 @@ from pymc.distributions.dist_math import check_parameters
 from bayes_srm.errors import InputError
 from bayes_srm.inference.maths import NUMERIC, Maths, Named, Tensor, symbolic
 from bayes_srm.models.catalogue import ModelLike, model_named
-from bayes_srm.models.given_values import check_values, domain_of, needed_names, scale_names, scaled_values
-from bayes_srm.models.nhpp.model import NhppModel
+from bayes_srm.models.nhpp.model import NhppModel, check_values, domain_of, needed_names, scale_names, scaled_values
 from bayes_srm.models.nhpp.phase_type_curves import is_phase_type
 
 EARLIEST = 1e-30  # in observed periods: it stands for time 0, where some curves have no logarithm

@@ -21,9 +21,9 @@ from bayes_srm.errors import InputError
 from bayes_srm.inference.maths import NUMERIC, Tensor, symbolic
 from bayes_srm.models.base import moved_times, untied
 from bayes_srm.models.catalogue import ModelLike, model_named
-from bayes_srm.models.given_values import shape_names
 from bayes_srm.models.nhpp.likelihood import Gaps, jelinski_moranda_terms, nhpp_terms, observe_count
 from bayes_srm.models.nhpp.mean_value import INVERSION_GRID
+from bayes_srm.models.nhpp.model import shape_names
 
 HALVINGS = 50  # of a search for the time at which a curve reaches a height
 

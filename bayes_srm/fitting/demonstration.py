@@ -21,7 +21,7 @@ from scipy.special import betainc, gammainc, gammaincinv, pdtr
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import as_one_log
 from bayes_srm.errors import InputError
-from bayes_srm.inference.written_priors import as_plain_data, parse_prior
+from bayes_srm.inference.priors import as_plain_data, parse_prior
 from bayes_srm.utils.display import Shown, View
 
 if TYPE_CHECKING:

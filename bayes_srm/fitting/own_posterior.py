@@ -20,9 +20,8 @@ from bayes_srm.inference.mle import maximise, posterior_mode
 from bayes_srm.inference.nuts import Posterior
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.catalogue import MODELS, ModelLike
-from bayes_srm.models.given_values import check_values, needed_names, scaled_values
 from bayes_srm.models.nhpp.jelinski_moranda import JelinskiMoranda
-from bayes_srm.models.nhpp.model import NhppModel
+from bayes_srm.models.nhpp.model import NhppModel, check_values, needed_names, scaled_values
 from bayes_srm.models.nhpp.observation import COUNT_BINS, OBSERVATION_MODELS
 from bayes_srm.models.parameters import Priors
 from bayes_srm.utils.randomness import generator

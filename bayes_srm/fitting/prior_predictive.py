@@ -13,8 +13,7 @@ from bayes_srm.fitting.fit import PriorsLike, checked_priors, resolve
 from bayes_srm.inference.density import Draws
 from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.models.catalogue import ModelLike
-from bayes_srm.models.given_values import scaled_values
-from bayes_srm.models.nhpp.model import NhppModel
+from bayes_srm.models.nhpp.model import NhppModel, scaled_values
 from bayes_srm.models.nhpp.observation import COUNT_BINS
 from bayes_srm.models.parameters import is_reported
 from bayes_srm.utils.display import Shown, View

@@ -10,8 +10,7 @@ import numpy as np
 
 from bayes_srm.errors import InputError
 from bayes_srm.inference.maths import Named, Operand, Tensor
-from bayes_srm.inference.priors import Prior, lognormal
-from bayes_srm.inference.written_priors import as_plain_data, parse_prior
+from bayes_srm.inference.priors import Prior, as_plain_data, lognormal, parse_prior
 from bayes_srm.utils.files import PathLike, read_toml
 
 Value = TypeVar("Value", np.ndarray, float)

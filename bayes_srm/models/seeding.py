@@ -13,8 +13,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from bayes_srm.errors import InputError
-from bayes_srm.inference.priors import Prior
-from bayes_srm.inference.written_priors import parse_prior
+from bayes_srm.inference.priors import Prior, parse_prior
 from bayes_srm.models.parameters import TOTAL_FAULTS
 from bayes_srm.utils.intervals import Interval, quantile_levels
 

@@ -10,8 +10,7 @@ from bayes_srm.errors import InputError
 from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.models.base import GrowthModel, check_simulated_size
 from bayes_srm.models.catalogue import ModelLike, model_named
-from bayes_srm.models.given_values import check_values, scale_names, scaled_values, shape_names
-from bayes_srm.models.nhpp.model import NhppModel
+from bayes_srm.models.nhpp.model import NhppModel, check_values, scale_names, scaled_values, shape_names
 from bayes_srm.utils.randomness import generator
 
 MAX_INTERVALS = 1_000_000

@@ -19,9 +19,8 @@ from bayes_srm.models.earlier_releases import found_by
 from bayes_srm.release.limits import Limit
 from bayes_srm.release.scopes import Scope
 from bayes_srm.report.controls import time_shown
-from bayes_srm.report.endgame_plot import plot_endgame
 from bayes_srm.report.phrases import printable
-from bayes_srm.report.release_plots import plot_after_release, plot_track_record
+from bayes_srm.report.release_plots import plot_after_release, plot_endgame, plot_track_record
 from bayes_srm.report.style import (
     BLUE,
     GREEN,

@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 import bayes_srm as srm
 from bayes_srm.fitting.bootstrap import RESAMPLES
 from bayes_srm.inference.maths import NUMERIC
-from bayes_srm.inference.written_priors import parse_prior
+from bayes_srm.inference.priors import parse_prior
 
 STEADY = srm.simulate("constant", 100, {"rate": 0.4}, seed=1)
 GAMMA = {"expected_failures": {"gamma": [2, 0.1]}}

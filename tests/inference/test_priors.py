@@ -5,8 +5,7 @@ from scipy import stats
 
 import bayes_srm as srm
 from bayes_srm.inference.maths import NUMERIC
-from bayes_srm.inference.priors import Prior
-from bayes_srm.inference.written_priors import parse_prior
+from bayes_srm.inference.priors import Prior, parse_prior
 
 POSITIVE, SHARE, REAL = (0, np.inf), (0, 1), (-np.inf, np.inf)
 

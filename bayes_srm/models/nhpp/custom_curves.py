@@ -9,8 +9,7 @@ import numpy as np
 from bayes_srm.errors import InputError
 from bayes_srm.inference.density import Draws
 from bayes_srm.inference.maths import NUMERIC, Maths, Named, Pair, Tensor
-from bayes_srm.inference.priors import Prior
-from bayes_srm.inference.written_priors import as_plain_data, lowest_value, parse_prior
+from bayes_srm.inference.priors import Prior, as_plain_data, lowest_value, parse_prior
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.mean_value import MeanValueFunction
 from bayes_srm.models.nhpp.model import NhppModel
