@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 from typer.core import TyperGroup
 
-from bayes_srm.cli import assessing, connecting, demonstrating, modelling, queueing, renewing
+from bayes_srm.cli import assessing, connecting, demonstrating, modelling, portfolio, queueing, renewing
 from bayes_srm.cli.help import SectionedCommand, name_values
 from bayes_srm.cli.options import Command, with_groups
 from bayes_srm.cli.output import BAD_INPUT, CRASHED, INTERRUPTED, UNTRUSTWORTHY
@@ -28,7 +28,7 @@ COMMANDS_BY_PURPOSE: dict[str, tuple[Command, ...]] = {
         assessing.report,
         connecting.inspect,
         connecting.fetch,
-        assessing.portfolio,
+        portfolio.portfolio,
         assessing.backtest,
     ),
     "Commands for a failure log": (

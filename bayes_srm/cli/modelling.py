@@ -44,7 +44,8 @@ def fit(
 ) -> None:
     """Fit one growth model, and give its MTBF and the failures to come."""
     from bayes_srm.domain.durations import length_ahead
-    from bayes_srm.report import fits, terminal
+    from bayes_srm.report import terminal
+    from bayes_srm.report.fits import show_fit
     from bayes_srm.report.log_summary import summarise_log
     from bayes_srm.utils.randomness import chosen_seed
 
@@ -59,7 +60,7 @@ def fit(
         outlook = summarise_outlook(result, Asked(length, bounds, at, mission, target_mtbf, test_fit), seed or 0)
     summary: Given = {**summarise_log(log)} | summarise_fit(result) | outlook
     summary |= {"seed": seed, "warnings": [*result.warnings, *log.warnings]}
-    emit(summary, json, fits.show_fit, method != "bayes" or result.converged)
+    emit(summary, json, show_fit, method != "bayes" or result.converged)
 
 
 def compare(
@@ -72,7 +73,8 @@ def compare(
     json: Json = False,
 ) -> None:
     """Fit several models by Bayes and by maximum likelihood, side by side."""
-    from bayes_srm.report import fits, terminal
+    from bayes_srm.report import terminal
+    from bayes_srm.report.fits import show_comparison
     from bayes_srm.report.log_summary import summarise_log
 
     log = read_log(file, reading)
@@ -86,7 +88,7 @@ def compare(
     summary["warnings"] += dict.fromkeys(caveat for each in result.bayes for caveat in each.model.caveats(each.log))
     refuted = dict.fromkeys(name for each in result.bayes for name in each.refuted_priors)
     summary["warnings"] += [str(Doubt("prior refuted", {"parameter": name})) for name in refuted]
-    emit(summary, json, fits.show_comparison)
+    emit(summary, json, show_comparison)
 
 
 def check(
