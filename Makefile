@@ -8,10 +8,10 @@ demo: $(VENV)/.installed
 	$(BIN)/bayes-srm assess example:ohba --seed 1
 
 test: lint
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "not integration and not servers"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "not integration and not slow and not servers"
 
 integration: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile -m "integration and not servers"
+	$(BIN)/pytest -q -n 2 --dist loadfile -m "(integration or slow) and not servers"
 
 # Installs a real Gitea, a real Redmine and actionlint, and runs the tests that need them.
 servers: $(VENV)/.dev

@@ -42,7 +42,7 @@ class FailureLog(ReadReport, Calendar, FailureSeries):
         The date of time 0. The unit is then days.
     source, notes, left_out, warnings, end_in_doubt, doubts, carried, groups, covariates, history, bugs, columns, values
         What the reader learnt.
-    filters, working, last_date, releases, is_fetched, account
+    filters, working, last_date, releases, is_fetched, account, is_look_back
         How it was told to read.
     systems
         Of a log that pools several systems, the log of each. Its own series is then their sum by age.

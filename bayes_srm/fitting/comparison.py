@@ -89,7 +89,7 @@ class Comparison(Shown):
         own = [fit for fit in self.bayes if fit.is_own]
         doubts = [str(doubt) for fit in own for doubt in fit.doubts]
         no_weight = "A posterior of your own has no marginal likelihood, and so no weight. Compare it by LOO."
-        return flaws + doubts + self._misfit + [no_weight] * bool(own) + [message] * bool(unreliable)
+        return flaws + doubts + [no_weight] * bool(own) + [message] * bool(unreliable) + self._misfit
 
     @property
     def _misfit(self) -> list[str]:
@@ -99,8 +99,8 @@ class Comparison(Shown):
         if not effective > MOST_EFFECTIVE * best.free_parameters:
             return []
         return [
-            f"The data scatter more than even {best.name} allows: it has {best.free_parameters} parameters, but LOO "
-            f"counts {effective:.0f}. These intervals and weights are then too sure. Try `noise='drift'`."
+            f"The data scatter more than even {best.name} allows: LOO counts {effective:.0f} effective parameters, "
+            f"where it has {best.free_parameters}. These intervals and weights are then too sure. Try `noise='drift'`."
         ]
 
     def summary(self) -> "pd.DataFrame":

@@ -9,6 +9,7 @@ import bayes_srm as srm
 QUICK = {"models": "goel-okumoto", "seed": 1}
 
 
+@pytest.mark.slow
 def test_what_came_against_what_was_forecast(command, tracker):
     words = ("example:tracker", "--model", "goel-okumoto", "--seed", 1, "--search", 100)
     command("assess", *words, "--end", "2024-11-05", "--max-open", 10, "--save", "old.nc")

@@ -28,6 +28,7 @@ def plain():
     return srm.assess(srm.read(with_open(jira_export(), 3), by="Priority"), **QUICK)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "bound", "options", "gate"),
     [
@@ -87,6 +88,7 @@ def test_christmas_slows_testing_but_not_the_field():
     assert "23 December" in in_words(winter) and "23 December" not in in_words(autumn)
 
 
+@pytest.mark.slow
 def test_a_close_call_draws_more_and_never_passes(plain):
     criteria = {"max_failures": 38, "mission": 30, "search": 7}
     first = plain.ask(criteria=criteria | {"probability": 0.5}).release.today
@@ -103,6 +105,7 @@ def test_a_close_call_draws_more_and_never_passes(plain):
     assert plain.ask(criteria=criteria | {"probability": close.probability - 0.03}).gate == "pass"
 
 
+@pytest.mark.slow
 def test_the_standard_error_is_the_spread_over_seeds():
     log, seeds = srm.read(jira_export()), 12
     criteria = {"max_failures": 38, "mission": 30, "probability": 0.3}
@@ -112,6 +115,7 @@ def test_the_standard_error_is_the_spread_over_seeds():
     assert estimates[:, 0].var() * seeds / np.mean(estimates[:, 1] ** 2) < 37.4
 
 
+@pytest.mark.slow
 def test_old_bugs_that_nobody_fixes_do_not_melt_away_under_start():
     result = srm.assess(srm.read(jira_export(still_open=100), start="2024-07-01"), horizon=30, **QUICK)
     assert result.backlog.open_now == 100 and result.backlog.at_horizon().lower >= 90
@@ -129,6 +133,7 @@ def test_a_planned_date_that_has_gone_by(plain):
     assert "is not ready, and was planned for 1 March." in in_words(result)
 
 
+@pytest.mark.slow
 def test_a_planned_saturday_keeps_its_name():
     criteria = {"max_open": 4, "planned": "2024-11-09", "search": 21}
     result = srm.assess(srm.read(jira_export(), working_days=True), criteria=criteria, **QUICK)
@@ -168,6 +173,7 @@ def test_a_repair_fit_that_did_not_converge_does_not_block_today(plain):
     assert any("do not rely on the forecasts of open bugs" in warning for warning in asked.warnings)
 
 
+@pytest.mark.slow
 def test_the_replay_names_dates_on_the_calendar():
     log = srm.read(with_open(jira_export(), 1), holidays=["2024-05-06 to 2024-06-28"])
     criteria = {"max_open": 4, "review_every": "56d"}

@@ -24,6 +24,7 @@ def quick_blockers():
     return table.drop(columns="Status")
 
 
+@pytest.mark.slow
 def test_asking_gives_what_assessing_would_have(quick_blockers, tmp_path):
     log = srm.read(quick_blockers)
     criteria = {"planned": 21, "search": 21, "groups": [{"where": ["Priority=Blocker"], "max_open": 1}]}
@@ -81,6 +82,7 @@ class TestDaysOff:
         table = pd.DataFrame({"Created": dates(opened), "Resolved": dates(closed)})
         return srm.read(table, end="2024-04-29", holidays=self.OFF)
 
+    @pytest.mark.slow
     def test_the_planned_date_agrees_with_a_simulation_of_its_six_working_days(self):
         log = self.log(0)
         result = srm.assess(log, criteria={"max_open": self.BOUND, "planned": "2024-05-28"}, noise="poisson", **QUICK)

@@ -23,6 +23,7 @@ def saved(assessed, tmp_path):
     return tmp_path / "saved.nc"
 
 
+@pytest.mark.slow
 def test_a_saved_result_gives_the_same_answers(tracker, tmp_path):
     asked = tracker.ask(criteria={"max_open": 5}, what_if="speed=2")
     asked.save(tmp_path / "saved.nc")
@@ -100,6 +101,7 @@ def test_both_pymc_generations_wrote_a_fixture():
     assert {srm.load(fixture).provenance["pymc"][0] for fixture in FIXTURES} == {"5", "6"}
 
 
+@pytest.mark.slow
 def test_a_report_from_a_saved_result_loads_no_sampler(saved, tmp_path):
     script = (
         f"import sys, bayes_srm as srm;"

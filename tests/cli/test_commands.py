@@ -12,12 +12,14 @@ from bayes_srm.models.catalogue import MODELS
 QUICK = ("--model", "goel-okumoto", "--seed", 1)
 
 
+@pytest.mark.slow
 def test_assess_answers_first_on_one_screen(command):
     done = command("assess", "example:ohba", "--horizon", "4w", "--seed", 1)
     assert (done.code, done.err) == (0, "")
     assert done.out.startswith("Expect about") and len(done.out.splitlines()) <= 26
 
 
+@pytest.mark.slow
 def test_json_holds_the_promised_fields(command, tracker):
     result = command("assess", "example:tracker", "--horizon", 30, "--seed", 1, "--bands", "bands.csv", "--json").json
     assert (result["data"]["kind"], result["data"]["open"]) == ("bugs", tracker.log.open)
@@ -28,6 +30,7 @@ def test_json_holds_the_promised_fields(command, tracker):
     assert {"failures", "open", "waiting", "fixed", "clearing"} <= set(pd.read_csv("bands.csv")["band"])
 
 
+@pytest.mark.slow
 def test_report_asks_new_questions_of_a_saved_result(command):
     first = command(
         "assess", "example:ohba", *QUICK, "--max-failures", 500, "--mission", 4, "--save", "saved.nc", "--json"
@@ -38,6 +41,7 @@ def test_report_asks_new_questions_of_a_saved_result(command):
     assert stricter["forecast"]["horizon"] == 9
 
 
+@pytest.mark.slow
 def test_the_gates_exit_codes(command, monkeypatch):
     Path("team").mkdir()
     Path("team/log.csv").write_text(
@@ -103,6 +107,7 @@ def test_simulated_files_read_back(command, grouping):
     )
 
 
+@pytest.mark.slow
 def test_an_approximation_feeds_the_queue(command):
     durations = np.random.default_rng(0).gamma(2, 1, 400)
     pd.DataFrame({"duration": durations}).to_csv("repairs.csv", index=False)

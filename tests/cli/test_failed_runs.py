@@ -75,6 +75,7 @@ def test_the_action_takes_apostrophes(arguments, words, monkeypatch, tmp_path):
     assert runpy.run_path(ROOT / "ci/github_action.py")["split"](arguments) == words
 
 
+@pytest.mark.slow
 def test_anonymous_withholds_a_column_that_a_limit_names(command):
     table = with_open(with_open(jira_export().assign(Owner="nobody"), 2, Owner="Quillfeather"), Owner=None)
     table.to_csv("bugs.csv", index=False)

@@ -22,6 +22,7 @@ def gate(command):
     return run
 
 
+@pytest.mark.slow
 def test_a_sound_export_passes_and_fails_on_its_merits(gate):
     passed = gate(jira_export(), *LOOSE, "--max-open", 5)
     assert passed.code == 0 and "is ready to release." in passed.out
@@ -53,6 +54,7 @@ def test_a_failed_gate_stays_failed_and_accepting_one_doubt_leaves_the_others(ga
     assert "quiet-end" in gate(*doubtful, *LOOSE, "--accept", "quiet").err
 
 
+@pytest.mark.slow
 def test_doubts_and_older_bugs_travel_into_a_saved_result(command):
     log = srm.read(jira_export(still_open=40), start="2024-05-01", where="Priority=Critical,Minor,Majr")
     srm.assess(log, models="constant", seed=1).save("saved.nc")
@@ -64,6 +66,7 @@ def test_doubts_and_older_bugs_travel_into_a_saved_result(command):
     assert "in doubt" in repr(srm.load("saved.nc").ask(criteria={"max_open": 40}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("crews", ["unlimited", 2])
 def test_start_keeps_older_open_bugs_out_of_the_fit_but_in_the_backlog(gate, crews):
     table = jira_export(still_open=40)

@@ -74,6 +74,7 @@ def test_a_worker_that_dies_and_a_file_that_is_no_settings_are_failures(files):
     assert "ZeroDivisionError" in found["error"][0] and "not valid TOML" in found["error"][1]
 
 
+@pytest.mark.slow
 def test_a_hopeless_product_is_first_and_one_that_hangs_or_fails_leaves_no_page(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(concurrent_reading, "LONGEST_SILENCE", 3.0)

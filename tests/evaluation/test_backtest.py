@@ -62,6 +62,7 @@ def test_the_verdict_owns_up_when_the_baseline_wins():
     assert "did no better than" in srm.backtest(clockwork, **QUICK).verdict
 
 
+@pytest.mark.slow
 def test_the_gate_is_replayed_until_it_passes(ohba):
     # The weekly counts fall from about 20 to 8. The first assertion checks that no verdict is near the threshold.
     criteria = {"max_failures": 24, "mission": 2, "probability": 0.55, "review_every": 3}
@@ -76,6 +77,7 @@ def test_the_gate_is_replayed_until_it_passes(ohba):
     assert f"would first have passed at {last['time']:g}. At 8 it gave" in result.verdict
 
 
+@pytest.mark.slow
 def test_local_processes_survive_a_bad_file(alone, tmp_path):
     (tmp_path / "bad.csv").write_text("T,FC\n1,-3\n")
     late = srm.FailureLog([7, 8, 9.0], 10, source="late")
@@ -99,6 +101,7 @@ def test_a_cluster_without_workers_is_given_up(command, monkeypatch, caplog):
     assert "has no workers. Waiting up to 1 seconds" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_dask_cluster(alone, command):
     from distributed import LocalCluster
 

@@ -40,6 +40,7 @@ def past():
     return srm.backtest(read(), by_release=1, criteria=CRITERIA)
 
 
+@pytest.mark.slow
 def test_each_forecast_stands_beside_what_happened(past):
     rows = past.releases
     assert rows["name"].tolist() == ["4.0"] * 3 and rows["weeks_before"].tolist() == [8, 4, 1]

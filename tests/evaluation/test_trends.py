@@ -80,6 +80,7 @@ def test_a_week_has_the_log_that_a_run_on_that_day_reads():
         assert (week.end, week.onset, *week.times) == pytest.approx((read.end, read.onset, *read.times), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_saved_result_serves_for_its_week_and_one_of_another_release_is_skipped(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "results").mkdir()

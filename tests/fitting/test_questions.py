@@ -109,6 +109,7 @@ def test_with_no_fault_left_the_mtbf_is_infinite(model):
     assert "MTBF is infinite" in " ".join(fit.warnings) and fit.time_to_mtbf(1e12).estimate == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", ["cramer-von-mises", "chi-squared", "common-exponent"])
 def test_p_values_are_uniform_under_the_model_and_small_against_it(test):
     def p_value(logs):
@@ -123,6 +124,7 @@ def test_p_values_are_uniform_under_the_model_and_small_against_it(test):
     assert p_value([power_law_log(rng, 150, exponent) for exponent in (0.2, 3)]) < 0.01
 
 
+@pytest.mark.slow
 def test_any_curve_is_tested_by_a_bootstrap_and_a_posterior_at_its_mle():
     log = srm.simulate("delayed-s", 100, {"total_faults": 400, "rate": 0.08}, seed=1)
     right, wrong = (srm.fit(log, model, "mle").goodness_of_fit().iloc[0] for model in ("delayed-s", "goel-okumoto"))

@@ -136,6 +136,7 @@ def test_limits_on_groups_are_judged_on_the_same_paths(grouped):
     assert "Blocker or Major bugs in 30 days" in in_words(result)
 
 
+@pytest.mark.slow
 def test_no_blocker_open(grouped, tmp_path):
     result = grouped.ask(criteria={"groups": [BLOCKERS], "search": 70})
     assert result.gate == "fail" and result.release.held_back_by == "max_open: Blocker"
@@ -193,6 +194,7 @@ def test_groups_need_their_column_and_their_own_open_bugs(grouped, ohba):
         replace(grouped, repair=replace(grouped.repair, ages=np.zeros(1))).ask(criteria={"groups": [BLOCKERS]})
 
 
+@pytest.mark.slow
 def test_the_gate_and_the_report_by_severity(command, export):
     export.replace("Minor", "<b>$x$").to_csv("bugs.csv", index=False)
     Path("release.toml").write_text(
@@ -204,6 +206,7 @@ def test_the_gate_and_the_report_by_severity(command, export):
     assert "&lt;b&gt;$x$" in (page := Path("report.html").read_text(encoding="utf-8")) and "<b>$x$" not in page
 
 
+@pytest.mark.slow
 def test_the_replay_counts_each_group(export):
     criteria = {"mission": 20, "groups": [{"values": ["Blocker"], "max_failures": 30, "max_open": 30}]}
     log = srm.read(export, by="Priority", blank_means_no="Priority")

@@ -27,6 +27,7 @@ def test_both_backends_give_one_density(name, noise, casre):
     assert all(values == approx(theirs.variables(points)[name]) for name, values in tape.variables(points).items())
 
 
+@pytest.mark.slow
 def test_a_hierarchy_falls_to_pymc_and_has_its_closed_form():
     seen = np.array([1.0, -0.5, 2.0])
 
@@ -59,6 +60,7 @@ def test_an_untested_nutpie_costs_only_speed(ohba, monkeypatch):
     assert fit.parameters["expected_failures"] == approx(328, abs=5 * 18 / np.sqrt(fit.posterior.diagnostics.ess) + 1)
 
 
+@pytest.mark.slow
 def test_a_python_users_process_is_left_as_it_was():
     """Watched from the inside, while a fit runs. Afterwards the real nutpie and ArviZ still load."""
     script = """

@@ -52,6 +52,7 @@ def test_the_tape_is_the_pymc_model(name, noise, data, request):
     assert (np.abs(gradient - fine) <= np.abs(coarse - fine) + rounding + 1e-7 * np.abs(fine)).all()
 
 
+@pytest.mark.slow
 def test_a_user_can_sample_the_model_and_use_arviz(ohba):
     ours = srm.fit(ohba, "phase-type:1", seed=1)
     with ours.pymc_model:
@@ -137,6 +138,7 @@ def test_diagnostics_equal_arviz(shift):
     assert (ours.problem is None) == (shift == 0)
 
 
+@pytest.mark.slow
 def test_every_likelihood_is_an_observed_variable_with_dims(monkeypatch):
     problems = []
     usual = Problem.run_nuts

@@ -234,6 +234,7 @@ def test_the_working_clock_counts_as_a_loop_does(start, days):
     assert clock.elapsed(since, clock.calendar_days(since, days)) == approx(days, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_shutdown_is_no_evidence_of_quality(tmp_path):
     table, shutdown = jira_export(), pd.date_range("2024-10-01", "2024-11-30")
     (holidays := tmp_path / "holidays.txt").write_text("\n".join(f"{day:%F}" for day in shutdown))

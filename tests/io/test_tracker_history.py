@@ -66,6 +66,7 @@ def test_an_addition_to_a_list_leaves_the_rest():
     assert is_counted(then, "Labels=blocker") and not is_counted(then, "Labels=ui")
 
 
+@pytest.mark.slow
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(
     steps=st.lists(st.tuples(st.sampled_from(["Status", "Priority", "Milestone"]), st.integers(0, 2)), max_size=8),

@@ -54,6 +54,7 @@ def test_the_end_of_the_year_counts_half():
     assert activity[[0, 2, 4]] == approx([1, 0.5, 1])
 
 
+@pytest.mark.slow
 def test_last_month_shows_in_the_forecast_of_an_old_tracker(tmp_path):
     rng = np.random.default_rng(0)
     usual, surge = rng.uniform(0, 3000, 3000), rng.uniform(2972, 3000, 84)

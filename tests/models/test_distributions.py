@@ -138,6 +138,7 @@ def test_each_failure_has_the_density_of_its_own_gap():
     assert value(pm.logp(JelinskiMoranda.dist(8, 0.1, end=END), np.empty(0))).sum() == approx(-8)
 
 
+@pytest.mark.slow
 def test_several_systems_in_one_variable_each_with_its_own_window():
     system, starts, ends = np.array([2, 0, 2, 0, 2]), np.array([1.0, 3, 0]), np.array([7.0, 8, END])
     m = CURVES["weibull"][1]
@@ -243,6 +244,7 @@ def test_a_renewal_cycle_is_two_phases_in_a_row(point):
     assert stats.kstest(draw(AlternatingRenewal.dist(*point, size=3000)), two_phases(*point).cdf).pvalue > SELDOM
 
 
+@pytest.mark.slow
 def test_phase_types_by_row_with_censoring():
     censored, speeds = np.array([False, True, False, False, True]), np.array([0.2, 0.5, 1, 2, 1.5])
     moves = np.array([[-2.0, 1.5], [0.5, -1.0]])
@@ -284,6 +286,7 @@ def test_the_op_is_the_matrix_exponential_for_any_rows(curves_by_row, seed, rows
     )
 
 
+@pytest.mark.slow
 def test_every_distribution_goes_into_a_model_and_its_predictive_checks():
     with pm.Model(coords={"failure": range(5)}) as model:
         rate = pm.LogNormal("rate", -1, 0.3)

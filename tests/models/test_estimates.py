@@ -104,6 +104,7 @@ def test_plain_em_steps_never_fall(ohba):
     assert np.diff(values).min() > -1e-10 and values[-1] > values[0] + 1
 
 
+@pytest.mark.slow
 def test_the_number_of_phases_is_chosen():
     log = srm.simulate("model-a", 10, {"total_faults": 3000, "rate": 1}, intervals=30, seed=1)
     assert srm.fit(log, "phase-type", "em", starts=2).name == "phase-type:3"

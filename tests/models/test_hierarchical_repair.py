@@ -100,6 +100,7 @@ def test_the_prior_of_an_effect_suits_its_kind(options, scales):
     assert list(effects_asked(criteria, log).scales) == scales
 
 
+@pytest.mark.slow
 def test_a_young_release_learns_from_the_trackers_other_blockers():
     """Simulated: blockers last 3 days and the rest 40. No blocker of 2.0 has been fixed, for both are new."""
     rng = np.random.default_rng(0)

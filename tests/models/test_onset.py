@@ -54,6 +54,7 @@ def test_an_onset_leaves_bugs_and_time_to_fit(times):
     assert log.end >= SHORTEST_FIT and log.failures >= min(len(times), 5)
 
 
+@pytest.mark.slow
 def test_stragglers_are_counted_but_do_not_move_the_forecast():
     with_them, without = (srm.assess(read(each), horizon=60, seed=1) for each in (True, False))
     assert with_them.log.failures == without.log.failures + 2
@@ -76,6 +77,7 @@ def test_an_earlier_date_finds_the_onset_without_hindsight():
     assert log.until(then.end).onset == then.onset < log.onset
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"working_days": True}])
 def test_onset_is_saved(options, tmp_path):
     result = srm.assess(read(**options), horizon=60, draws=400, seed=1)

@@ -50,6 +50,7 @@ def test_a_clear_out_is_pointed_out():
     assert "30 bugs were closed at once" in fit_repair(log, None, np.random.default_rng(0)).warnings[0]
 
 
+@pytest.mark.slow
 def test_a_slump_in_fixing_carries_into_the_forecast():
     rng = np.random.default_rng(0)
     opened = np.sort(rng.uniform(0, 200, 600))
@@ -75,6 +76,7 @@ def test_bulk_closures_widen_the_forecast_downwards():
     assert ratios[0] < 1.3 and ratios[1] > 1.8
 
 
+@pytest.mark.slow
 def test_the_repair_time_forgets_how_slow_a_team_once_was():
     rng = np.random.default_rng(0)
     opened = np.sort(rng.uniform(0, 3000, 3000))
@@ -92,6 +94,7 @@ def test_the_backlog_balances(tracker):
     assert outlook.bands("waiting").dims == ("statistic", "time", "n")
 
 
+@pytest.mark.slow
 def test_a_stated_repair_time_and_what_if(ohba):
     result = srm.assess(ohba, horizon=2, repair_time="1d", open_bugs=200, what_if="crews=3,speed=1.3", **QUICK)
     for backlog, mean in ((result.backlog, 14), (result.what_if, 14 * 3.9)):

@@ -87,6 +87,7 @@ def test_the_points_add_up_to_the_likelihood_and_arviz_takes_them(name, noise, d
     assert az.plot_energy(fit.to_arviz()) is not None
 
 
+@pytest.mark.slow
 def test_results_pickle_and_print_briefly(tracker, ohba):
     asked = tracker.ask(criteria={"max_open": 12})
     by_bayes, renewal = asked.fits[0], srm.fit_renewal(up=[3, 5, 4], down=[1, 1, 2], batch_p=1, seed=1)

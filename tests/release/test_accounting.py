@@ -84,6 +84,7 @@ def test_a_release_is_the_bugs_targeted_at_it_or_found_in_it():
     assert by_one_column[:3].tolist() == [COUNTED, UNCLEAR, Standing.NOT_CHOSEN]
 
 
+@pytest.mark.slow
 def test_a_row_without_a_standing_is_a_doubt_that_cannot_be_accepted():
     log = srm.read(jira_export())
     states = log.bugs.open_state.copy()
@@ -94,6 +95,7 @@ def test_a_row_without_a_standing_is_a_doubt_that_cannot_be_accepted():
         result.ask(accept="unaccounted")
 
 
+@pytest.mark.slow
 def test_other_types_hold_a_limit_of_zero_and_are_named():
     result = srm.assess(srm.read(with_open(jira_export(), 3, **{"Issue Type": "Task"})), criteria=BLOCKERS, **QUICK)
     assert result.doubt_codes == ["other-types"] and "'NEW-300', 'NEW-301', 'NEW-302'" in str(result.doubts[0])
@@ -129,6 +131,7 @@ def test_explain_says_how_an_issue_was_read_and_what_it_meets():
         explain("NEW-301", log, srm.Criteria(**BLOCKERS))
 
 
+@pytest.mark.slow
 def test_explain_leaves_the_gate_its_exit_code(command):
     with_open(jira_export()).to_csv("bugs.csv", index=False)
     Path("release.toml").write_text(

@@ -42,6 +42,7 @@ def rising():
     return srm.assess(jumping(3), criteria={"max_failures": 100, "mission": "30d"}, seed=1)
 
 
+@pytest.mark.slow
 def test_a_projects_own_jump_is_learnt(rising):
     falling = srm.assess(jumping(0.4), endgame=False, seed=1)
     for result, real in ((rising, 180), (falling, 24)):

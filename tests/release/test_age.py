@@ -55,6 +55,7 @@ def test_the_oldest_age_has_its_closed_form():
         assert np.mean(oldest[:, 0, 1] == age) == approx(share, abs=4 * np.sqrt(share * (1 - share) / draws))
 
 
+@pytest.mark.slow
 def test_today_is_a_fact(result):
     assert result.gate == "pass" and next(iter(result.open_counts.values())).known == approx(11.5)
     assert result.ask(criteria={"max_age": "5w"}).gate == "fail"
@@ -63,6 +64,7 @@ def test_today_is_a_fact(result):
     assert both.gate == "fail" and list(both.criteria.limits) == ["max_age", "max_open"]
 
 
+@pytest.mark.slow
 def test_the_first_screen_is_about_the_backlog(result, command):
     result.save("a.nc")
     answer = command("report", "a.nc", "--json").json["release"]
@@ -85,6 +87,7 @@ def test_the_first_screen_is_about_the_backlog(result, command):
     assert "The release" in command("report", "a.nc", "--planned", "14d").out
 
 
+@pytest.mark.slow
 def test_a_blank_priority_is_a_doubt_only_if_that_bug_is_too_old():
     young = assessed((10, ""), (3, "Critical"))
     assert young.gate == "pass"
@@ -92,6 +95,7 @@ def test_a_blank_priority_is_a_doubt_only_if_that_bug_is_too_old():
     assert old.gate == "untrusted" and "limit of 7 days" in str(old.doubts[0]) and "APP-2" in str(old.doubts[0])
 
 
+@pytest.mark.slow
 def test_a_broken_limit_never_looks_met(result, command):
     result.ask(criteria={"groups": [{"where": "Priority=Critical", "max_age": 11}]}).save("a.nc")
     assert "APP-1 since 30 June" in " ".join(command("report", "a.nc").out.split())

@@ -59,6 +59,7 @@ def test_a_bound_that_fits_no_limit_is_refused(more, message):
         srm.Criteria(max_open=3, **more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reading", [{}, {"working_days": True}])
 def test_the_date_to_commit_to_is_the_first_with_the_chance_asked_for(reading, command):
     result = srm.assess(srm.read("example:tracker", **reading), criteria=CRITERIA, models="goel-okumoto", seed=1)

@@ -52,6 +52,7 @@ def test_the_life_table_counts_what_the_tracker_did():
     assert sum((each.entry == Entry.NEW).sum() for each in spells) == len(bugs)
 
 
+@pytest.mark.slow
 def test_the_usual_endgame_is_foreseen(usual):
     came = before_shipping(days=-7).open
     assert usual.backlog.at_horizon().lower <= came <= usual.backlog.at_horizon().upper < usual.backlog.open_now
@@ -107,6 +108,7 @@ def test_a_team_without_an_endgame_is_promised_none(without):
     assert result.backlog.at_horizon("deferred").upper == 0 and "show no endgame" in in_words(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("without", "said"),
     [
@@ -119,6 +121,7 @@ def test_it_says_what_to_supply(without, said):
     assert said in in_words(srm.assess(before_shipping(without=without), **QUICK))
 
 
+@pytest.mark.slow
 def test_a_release_that_is_behind_is_told_so():
     bugs, changes, releases = tracker_of(USUAL)
     flood = pd.concat([bugs[bugs.Milestone == "8.0"].assign(Milestone="7.0", Status="Open", Resolved=pd.NaT)] * 2)
@@ -169,11 +172,13 @@ def test_the_release_after_next_is_two_cycles_off():
     assert np.interp(0.5, days_left.cumsum(), DAYS_LEFT) == approx(126, abs=10)
 
 
+@pytest.mark.slow
 def test_the_planned_date_may_come_from_the_list():
     result = srm.assess(before_shipping(Team(slip=7)), criteria={"max_open": 15}, **QUICK)
     assert result.release.planned.time == 21 and result.release.ships.median == approx(28, abs=3)
 
 
+@pytest.mark.slow
 def test_no_endgame_is_expected_of_a_release_that_has_shipped_or_of_a_whole_tracker():
     shipped = srm.assess(before_shipping(days=-7), **QUICK)
     assert (
@@ -184,6 +189,7 @@ def test_no_endgame_is_expected_of_a_release_that_has_shipped_or_of_a_whole_trac
         whole.release.ships_by(10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anonymous", [False, True])
 def test_it_is_saved_whole(usual, tmp_path, anonymous):
     asked = usual.ask(
@@ -198,6 +204,7 @@ def test_it_is_saved_whole(usual, tmp_path, anonymous):
     assert loaded.log.until(loaded.log.end - 45).open == before_shipping(days=28 + 45).open
 
 
+@pytest.mark.slow
 def test_it_goes_with_working_days_groups_and_a_limit_on_failures():
     log = before_shipping(working_days=True, by="Priority")
     result = srm.assess(log, criteria={"max_failures": 60, "mission": "30d", "planned": "35d", **BLOCKERS}, **QUICK)
@@ -205,6 +212,7 @@ def test_it_goes_with_working_days_groups_and_a_limit_on_failures():
     assert "it ships around" in in_words(result)
 
 
+@pytest.mark.slow
 def test_a_backtest_scores_the_tracker_as_it_stood():
     log = before_shipping(days=-7)
     rows = srm.backtest([log], horizons=["21d"], cutoffs=1, **QUICK).forecasts.query("quantity == 'open_bugs'")
@@ -251,6 +259,7 @@ class TestFreezeAndFixDates:
         assert all(word in " ".join(told.warnings) for word in ("'APP-999'", "'APP-3' is overdue", "'Crtical'"))
 
 
+@pytest.mark.slow
 def test_advice_that_nobody_can_use_is_not_given(usual):
     words = in_words(usual.ask(endgame=False, criteria={"max_open": 2}))
     assert "a limit of" not in words and f"fixing or deferring {usual.backlog.open_now - 2} of the" in words
@@ -258,6 +267,7 @@ def test_advice_that_nobody_can_use_is_not_given(usual):
     assert "7.0 is ready to release." in words and "would not be enough" not in words and "Ship now" in words
 
 
+@pytest.mark.slow
 def test_the_year_end_is_no_news_in_march(command):
     table = jira_export(still_open=40)
     table.assign(**{name: table[name] + pd.Timedelta(days=135) for name in ("Created", "Resolved")}).to_csv("bugs.csv")

@@ -34,6 +34,7 @@ def test_the_distribution_function_of_a_count(bugs, share, mean, deviations):
     assert ours[0] == approx(exact, abs=5e-4 if is_approximate else 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tracker", "with_a_crew"])
 def test_the_decision_and_the_bands_share_their_draws(name, request):
     result = request.getfixturevalue(name).ask(criteria={"max_open": 13, "planned": 14, "search": 14}, horizon=14)
@@ -85,6 +86,7 @@ def test_the_failures_are_poisson_given_the_smoothed_means(name, request):
     assert np.mean(ratios) == approx(1, abs=5 * np.std(ratios, ddof=1) / np.sqrt(8))
 
 
+@pytest.mark.slow
 def test_a_chain_that_is_too_large_is_simulated_and_says_so(with_a_crew):
     summary = summarise(with_a_crew.ask(what_if="crews=50"))["backlog"]
     assert (summary["solver"], summary["what_if"]["solver"]) == ("uniformisation", "simulation")

@@ -138,6 +138,7 @@ def test_a_version_is_unclear_until_it_is_named_as_elsewhere(gate, version):
     assert passed.gate == "pass" and not_counted(passed.criteria, passed.log)[0].value == version
 
 
+@pytest.mark.slow
 def test_every_view_of_a_pass_says_what_it_left_out(command):
     table = with_open(with_open(finished("2.0"), 2, Milestone="3.0"), Milestone="2.0", **{"Issue Type": "Task"})
     table.to_csv("bugs.csv", index=False)
@@ -202,6 +203,7 @@ def test_a_blocker_of_the_last_day_in_its_own_time_zone(gate):
     assert gate(table, end="2024-10-27", changes=history).gate != "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cells", "lines"),
     [

@@ -187,6 +187,7 @@ def test_an_open_blocker_never_passes(verdict, disguise, blank, place, run):
     assert verdict(rows, gate, flags, form) != "pass"
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(changes(SPELLINGS), st.sampled_from(["Closed", "DONE", " resolved"]), harmless, runs)
 def test_a_finished_release_passes(verdict, spelling, status, of_a_later_bug, run):

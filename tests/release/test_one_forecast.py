@@ -34,6 +34,7 @@ def assessed(team):
     return srm.assess(log_of(team), criteria={"max_open": 10, "planned": "30d", "search": "90d"}, seed=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("team", TEAMS)
 def test_the_bugs_balance_on_every_path(team):
     result = assessed(team)
@@ -71,6 +72,7 @@ def answers(decision):
     return np.array([*chances, *(-np.inf if time is None else -time for time in times)])
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.sampled_from(TEAMS), st.integers(0, 25), st.booleans(), st.floats(0.5, 0.95), st.data())
 def test_what_should_help_never_hurts(team, limit, has_group, probability, data):
@@ -94,6 +96,7 @@ def test_the_date_to_commit_to_has_the_joint_probability():
     assert before < 0.8 <= then
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("days_early", [0, 1])
 def test_a_team_that_defers_everything_as_it_ships_is_believed(days_early):
     """Eight times running, so by the rule of succession the ninth has odds of about nine to one."""
@@ -117,6 +120,7 @@ def test_todays_pace_is_the_same_model_with_the_time_left_held_still():
     assert held.backlog.at_horizon().median > 2 * result.backlog.at_horizon().median
 
 
+@pytest.mark.slow
 def test_the_last_weeks_are_evidence_of_the_date():
     """Without a cadence, only the sprint of the last weeks and the triage meeting show that a release is near."""
     team = Team(releases=9, cycle=120, irregularity=0.5, bugs_a_day=2, sprint=8)
@@ -137,6 +141,7 @@ def test_the_check_of_the_priors_covers_the_endgames():
     assert narrower < 0.9 * logs.std() and wider > 1.1 * logs.std()
 
 
+@pytest.mark.slow
 def test_a_history_that_starts_late_does_not_turn_deferrals_into_fixes():
     _, changes, releases = tracker_of(SWEEPING)
     start = pd.Timestamp(releases.date.iloc[-2])
@@ -149,6 +154,7 @@ def test_a_history_that_starts_late_does_not_turn_deferrals_into_fixes():
     assert late.backlog.flows.fixed < whole.backlog.flows.fixed + whole.backlog.flows.deferred / 2
 
 
+@pytest.mark.slow
 def test_the_years_end_slows_the_endgame_too():
     def fixed_in_ten_days(today):
         bugs, changes, releases = tracker_of(Team())

@@ -101,6 +101,7 @@ def test_the_speed_and_the_date_are_the_least_that_are_enough(result):
     assert re.search(r"Defer \d+ bugs: DEMO.*in time", in_words(result))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("criteria", "cause", "words"),
     [
@@ -114,12 +115,14 @@ def test_it_says_when_closing_bugs_cannot_help(result, criteria, cause, words):
     assert words in in_words(asked)
 
 
+@pytest.mark.slow
 def test_a_date_that_holds_needs_nothing_and_one_gone_by_needs_todays_excess(result):
     assert result.ask(criteria={"max_open": 40, "planned": 10}).release.planned.needs[:2] == ([], 1)
     needs = result.ask(criteria={"max_open": 11, "planned": "2024-12-01"}).release.planned.needs
     assert (len(needs.close), needs.speed) == (4, None)
 
 
+@pytest.mark.slow
 def test_with_crews_a_deferred_bug_frees_its_crew():
     stated = {"repair_time": 2, "crews": 1, "criteria": {"max_open": 1, "planned": 12, "probability": 0.7}}
     result = srm.assess(srm.read("example:tracker"), models="goel-okumoto", seed=1, **stated)
@@ -127,6 +130,7 @@ def test_with_crews_a_deferred_bug_frees_its_crew():
     assert chance_without(result, close[:-1]) < 0.7 <= chance_without(result, close)
 
 
+@pytest.mark.slow
 def test_a_saved_result_answers_alike_and_can_be_anonymous(result, tmp_path):
     result.save(path := tmp_path / "saved.nc")
     before, after = (json.loads(to_json(summarise(each))) for each in (result, srm.load(path)))
@@ -139,6 +143,7 @@ def test_a_saved_result_answers_alike_and_can_be_anonymous(result, tmp_path):
     assert not {"title", "assignee"} & set(srm.load(path).ask(anonymous=False).open_bugs())
 
 
+@pytest.mark.slow
 def test_titles_stay_text_everywhere_and_can_be_left_out(result, command):
     result.save("saved.nc")
     files = ("--report", "page.html", "--summary", "summary.md", "--bugs", "bugs.csv")
@@ -167,6 +172,7 @@ def test_a_change_after_the_end_is_not_known(export):
     assert np.isnan(bugs.changed).all() and bugs.descriptions["key"].size == bugs.size
 
 
+@pytest.mark.slow
 def test_nothing_beyond_a_year_gets_a_figure():
     rng = np.random.default_rng(0)
     opened = pd.Timestamp("2018-01-01") + pd.to_timedelta(np.sort(2000 * rng.random(900) ** 1.3), "D").round("min")

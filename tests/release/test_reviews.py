@@ -124,6 +124,7 @@ def test_a_gate_that_passes_does_not_wait_for_the_outlook(tracker, monkeypatch):
     assert summarise(result)["gate"]["result"] == "pass" and result.release.first_pass == (0, 0, 0)
 
 
+@pytest.mark.slow
 def test_the_headline_and_the_planned_date(tracker):
     result = tracker.ask(criteria=README | {"planned": date(2025, 3, 2)})
     planned, said = result.release.planned, in_words(result)

@@ -110,6 +110,7 @@ def test_a_bad_token_is_an_error_that_does_not_show_it(refusal, monkeypatch, com
         assert each.code == 2 and "JIRA_API_TOKEN" in each.err and SECRET not in each.err
 
 
+@pytest.mark.slow
 def test_it_is_in_nothing_that_is_written(monkeypatch, command, tmp_path, reduced):
     with GitHub().serving() as server:
         server.give_token(monkeypatch, SECRET)

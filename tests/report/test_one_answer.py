@@ -35,6 +35,7 @@ def first_screen(result, capsys):
     return " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.slow
 def test_the_first_screen_has_one_date_beside_the_plan_and_the_shipping_date(release, capsys):
     found = summarise(release, in_detail=False)["release"]
     days = [release.log.today.isoformat(), found["planned"]["date"], found["date"], *found["ship_dates"].values()]
@@ -71,6 +72,7 @@ def test_a_remedy_has_the_chance_and_date_of_the_same_run_asked_directly(release
         assert again.what_if.speed <= 1.5
 
 
+@pytest.mark.slow
 def test_a_slip_and_a_deferral_are_those_of_the_criteria(release, capsys):
     asked = release.ask(what_if=["planned=+14d", "defer=SIM-316,SIM-366"])
     directly = [CRITERIA | {"planned": "2024-05-26"}, CRITERIA | {"defer": ["SIM-316", "SIM-366"]}]
@@ -150,6 +152,7 @@ def test_what_ifs_are_saved(release, tmp_path):
     assert [x.chance_met for x in srm.load(tmp_path / "saved.nc").scenarios] == [x.chance_met for x in asked.scenarios]
 
 
+@pytest.mark.slow
 def test_bugs_that_are_alike_need_no_names_and_are_equally_likely_to_be_last(capsys):
     table = with_open(jira_export().dropna(subset="Resolved"), 12).assign(Component="core")
     table.loc[table.index[-3:], "Component"] = "user interface"
@@ -160,6 +163,7 @@ def test_bugs_that_are_alike_need_no_names_and_are_equally_likely_to_be_last(cap
     assert chances == approx([0.75, 0.25], abs=4 * np.sqrt(0.75 * 0.25 / 1000))
 
 
+@pytest.mark.slow
 def test_tasks_are_called_issues_and_split_by_type(capsys):
     table = with_open(jira_export(), 3, **{"Issue Type": "Task"})
     log = srm.read(table, types=["Bug", "Task"])
@@ -175,6 +179,7 @@ def test_a_look_back_does_not_say_that_every_bug_is_closed():
     assert "closed-only" in [doubt.code for doubt in log.doubts]  # for it may still lack those that stayed open
 
 
+@pytest.mark.slow
 def test_an_option_that_was_given_is_not_advised(capsys):
     table = with_open(with_open(jira_export().assign(Version="2.4"), 2, Version="2"), 1, Version="")
     for given_, is_advised in (([], True), (["Version"], False)):
@@ -185,6 +190,7 @@ def test_an_option_that_was_given_is_not_advised(capsys):
             assert "unclear" in text and ("blank_means_no" in text) == is_advised
 
 
+@pytest.mark.slow
 def test_the_status_has_three_short_lines_and_no_path(command, tmp_path):
     (folder := tmp_path / "shop").mkdir()
     jira_export().to_csv(folder / "bugs.csv", index=False)

@@ -26,6 +26,7 @@ def page_file(full, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone(page_file):
     page = page_file.read_text(encoding="utf-8")
     body = page[: page.index("<script")]

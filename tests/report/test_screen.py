@@ -22,6 +22,7 @@ def printed(summary, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_facts_come_in_order_and_once(tracker, capsys):
     summary = summarise(tracker.ask(criteria={"max_open": 12, "planned": "42d", "probability": 0.8}))
     text = printed(summary, capsys)
@@ -45,6 +46,7 @@ def crowded():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("columns", [80, 110])
 def test_a_crowded_answer_fits_and_hides_no_doubt_or_warning(crowded, columns, capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
@@ -120,6 +122,7 @@ def test_the_backlog_shows_itself_in_a_notebook(tracker):
     assert re.search(r"<th>0\.0+</th>\s*(<td>15</td>\s*){3}", tracker.backlog._repr_html_())
 
 
+@pytest.mark.slow
 def test_the_blocker_the_version_and_the_bugs_to_sort_are_named(capsys):
     table = with_open(with_open(jira_export().assign(Version="2.0"), Version="2.0"), 2, Priority="Minor")
     criteria = {
