@@ -20,8 +20,9 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import as_one_log
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_growth
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import PriorsLike
-from bayes_srm.fitting.results import BayesFit, require_failures
+from bayes_srm.fitting.results import require_failures
 from bayes_srm.forecast.what_if import WhatIfs, listed_what_ifs
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
 from bayes_srm.io.reading import read

@@ -16,8 +16,9 @@ from bayes_srm.domain.durations import day_meant
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.matching import Match
 from bayes_srm.errors import InputError
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.mle import fit_by_mle
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.forecast.after_release import AfterReleasePaths
 from bayes_srm.forecast.endgame import EndgamePaths
 from bayes_srm.forecast.failures import FailurePaths

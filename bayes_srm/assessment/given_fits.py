@@ -11,7 +11,8 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import have_the_same_failures
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import heaviest_first, posterior_weights
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.bayes_fit import BayesFit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.models.nhpp.systems import SystemsModel
 
 Fits = Fit | Sequence[Fit] | Mapping[Fit, float]

@@ -9,8 +9,8 @@ from bayes_srm.assessment.question import Question
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.bayes import fit_by_bayes
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import resolve
-from bayes_srm.fitting.results import BayesFit
 from bayes_srm.forecast.renewals import inter_failure_times
 from bayes_srm.inference.density import Sampling
 from bayes_srm.models.endgame.fit import EndgameFit, EndgameModel, is_driven_to_a_date

@@ -27,7 +27,8 @@ from bayes_srm.domain.releases import Plan, Release
 from bayes_srm.domain.series import SERIES_ARRAYS
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.bayes_fit import BayesFit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.forecast.what_if import listed_what_ifs
 from bayes_srm.inference.density import Sampling
 from bayes_srm.inference.diagnostics import Diagnostics

@@ -21,7 +21,8 @@ from bayes_srm.ctmc.solvers import QueueSolver, choose_solver
 from bayes_srm.ctmc.sparse_generator import MAX_LISTED_STATES, ListedChain
 from bayes_srm.ctmc.transient import MAX_VALUES, TransientDistribution
 from bayes_srm.errors import InputError
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.bayes_fit import BayesFit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.models.repair.approximation import as_phase_type
 from bayes_srm.models.repair.crews import parse_crews
 from bayes_srm.models.repair.duration_draws import are_distributions, duration_draws, is_sample

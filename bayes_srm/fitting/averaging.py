@@ -12,8 +12,8 @@ from scipy.special import softmax
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.fitting.bayes import fit_by_bayes
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import checked_priors, resolve
-from bayes_srm.fitting.results import BayesFit
 from bayes_srm.inference.density import POSTERIOR_DRAWS, Sampling
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.catalogue import MODELS, POOLED, ModelLike, averaged_models

@@ -10,8 +10,9 @@ import numpy as np
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.doubts import Doubt
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.prior_conflict import refuted_priors
-from bayes_srm.fitting.results import BayesFit, require_failures
+from bayes_srm.fitting.results import require_failures
 from bayes_srm.inference.density import Draws, LogDensity, Sampling
 from bayes_srm.inference.mle import THOROUGH_STARTS
 from bayes_srm.inference.nuts import Posterior, sample

@@ -13,10 +13,11 @@ from bayes_srm.domain.systems import Logs, as_one_log, have_the_same_failures
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_growth, heaviest_first, posterior_weights
 from bayes_srm.fitting.bayes import fit_by_bayes
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import PriorsLike
 from bayes_srm.fitting.loo import Loo, loo
 from bayes_srm.fitting.mle import fit_by_mle
-from bayes_srm.fitting.results import BayesFit, Bounded, Fit, require_failures
+from bayes_srm.fitting.results import Bounded, Fit, require_failures
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
 from bayes_srm.models.catalogue import ModelLike, averaged_models, model_named
 from bayes_srm.models.parameters import Priors

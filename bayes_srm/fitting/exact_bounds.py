@@ -10,8 +10,6 @@ w = sum log(T / t_i), and let M be n, or n - 1 if a failure ended the test. Then
 
 Crow, L. H. (1982). Confidence interval procedures for the Weibull process with applications to reliability growth.
 Technometrics 24(1), 67-72.
-
-NIST/SEMATECH e-Handbook of Statistical Methods, section 8.4.5.1.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.fitting.results import BayesFit
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.models.nhpp.model import NhppModel
 
 

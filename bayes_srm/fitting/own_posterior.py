@@ -11,8 +11,9 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import Logs, as_one_log
 from bayes_srm.errors import InputError
 from bayes_srm.fitting.bayes import SPREADS, data_bound_the_total
+from bayes_srm.fitting.bayes_fit import MAX_POINTWISE, BayesFit
 from bayes_srm.fitting.fit import resolve
-from bayes_srm.fitting.results import MAX_POINTWISE, BayesFit, require_failures
+from bayes_srm.fitting.results import require_failures
 from bayes_srm.inference.density import Draws
 from bayes_srm.inference.given_draws import GivenDraws
 from bayes_srm.inference.maths import NUMERIC

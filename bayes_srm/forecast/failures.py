@@ -14,7 +14,8 @@ from bayes_srm.ctmc.scenario import Arrivals, Detections
 from bayes_srm.domain.calendar import Clock
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.bayes_fit import BayesFit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.forecast import steps
 from bayes_srm.forecast.steps import FAR_REACH, NEAR_REACH, PATHS
 from bayes_srm.inference.density import Draws

@@ -14,8 +14,9 @@ from scipy.optimize import minimize
 
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import PriorsLike, fit
-from bayes_srm.fitting.results import BayesFit, require_failures
+from bayes_srm.fitting.results import require_failures
 from bayes_srm.inference.maths import NUMERIC
 from bayes_srm.models.catalogue import ModelLike
 from bayes_srm.models.nhpp.covariates import CovariateModel

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayes_srm.fitting.results import BayesFit
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.readiness import Met, on_each_path

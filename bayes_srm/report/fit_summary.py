@@ -11,8 +11,9 @@ from bayes_srm.domain.durations import positive_duration
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.errors import InputError
 from bayes_srm.evaluation.prequential import Prequential
+from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.comparison import Comparison
-from bayes_srm.fitting.results import BayesFit, Fit
+from bayes_srm.fitting.results import Fit
 from bayes_srm.release.allocation import Allocation
 from bayes_srm.report.log_summary import summarise_log
 from bayes_srm.report.schema import Summary
