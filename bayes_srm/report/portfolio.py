@@ -1,5 +1,6 @@
 """A portfolio in plain words: each product's row, their order, and the table."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -96,7 +97,7 @@ def row(name: str, file: str, summary: Assessed) -> Project:
 
 def _dated(time: float | None, date: str | None, summary: Assessed) -> str:
     """Name a time. Products may be as of different years, so a date is written whole."""
-    if time is None or verdict.is_untested(time, summary):
+    if time is None or math.isinf(time) or verdict.is_untested(time, summary):
         return "not in sight"
     return date or verdict.review_named(time, summary)
 
