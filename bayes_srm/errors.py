@@ -3,6 +3,10 @@
 Messages name an argument as Python spells it, between backticks. The command line respells those as its flags.
 """
 
+from collections.abc import Callable
+
+Spelling = Callable[[str], str]  # turns a message into the words of one interface; `str` leaves it as Python's
+
 
 class InputError(ValueError):
     """A file, option or argument that cannot be used. The message names the place and the remedy.

@@ -12,8 +12,8 @@ import pandas as pd
 import bayes_srm as srm
 from bayes_srm.forecast.failures import FailurePaths
 from bayes_srm.forecast.forecast import Forecast
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.screen import show_in_detail
+from bayes_srm.summary.assessment import summarise
 
 ROOT = Path(__file__).resolve().parents[1]
 PROCESSES = ROOT / "models"

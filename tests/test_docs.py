@@ -14,7 +14,7 @@ from support import ROOT
 import bayes_srm as srm
 from bayes_srm.cli.main import COMMANDS
 from bayes_srm.models.catalogue import MODELS, model_named
-from bayes_srm.report.phrases import MONTHS
+from bayes_srm.summary.phrases import MONTHS
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("case_studies/*.md")])
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)

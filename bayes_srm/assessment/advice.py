@@ -33,10 +33,10 @@ class Remedy(NamedTuple):
 class Last(NamedTuple):
     """The assignee or the component that is likeliest to have the last of today's bugs."""
 
-    by: str
-    name: str | None  # None for the bugs that have none
-    open: int
-    chance: float
+    by: str  # `assignee` or `component`
+    name: str | None  # which; null for the bugs that have none
+    open: int  # how many open bugs it has
+    chance: float  # that it finishes last
 
 
 def advice(result: FittedModels, needs: Needs) -> list[Remedy]:

@@ -17,13 +17,13 @@ from bayes_srm.release.scopes import Scope
 
 
 class BugChanges(NamedTuple):
-    """Keys. The bugs that were open, and those that came, less all the others, are those that are open now."""
+    """The keys of the bugs that came and went between two results."""
 
-    came: list[str]  # they were reported, reopened or moved in
-    closed: list[str]
-    deferred: list[str]  # out of the log's `release`
-    dropped: list[str]  # they no longer count for another reason, or the source no longer has them
-    became_blockers: list[str]  # they were open before too
+    came: list[str]  # those that were reported, reopened or moved in
+    closed: list[str]  # those that were closed
+    deferred: list[str]  # those that were moved out of the release
+    dropped: list[str]  # those that no longer count for another reason, or that the source has lost
+    became_blockers: list[str]  # those that were open before, and are now blockers
 
 
 def bug_changes(then: FailureLog, now: FailureLog, cut: float, blocking: Sequence[Scope] = ()) -> BugChanges | None:

@@ -21,11 +21,11 @@ DERIVED = ("search", "review_every", "planned")  # they follow the observed peri
 
 
 class Moved(NamedTuple):
-    """Both are for today's limit. None where there is none today, or where the older run cannot weigh it."""
+    """How one of today's limits has moved. A value is missing where the older result cannot weigh the limit."""
 
-    chance_then: float | None
-    chance_now: float | None
-    count_then: float | None  # of a limit on open bugs
+    chance_then: float | None  # that it held then
+    chance_now: float | None  # that it holds now
+    count_then: float | None  # its count of open bugs then
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,11 @@ MOST_DEADLINES = 100
 
 
 class Deadline(NamedTuple):
-    key: str
-    limit: str
-    time: float  # from now; negative if it has passed
+    """When a bug becomes too old."""
+
+    key: str  # the bug's
+    limit: str  # the name of the limit that it breaks
+    time: float  # from now; negative if that has passed
     chance_in_time: float  # that the bug has left by then
 
 

@@ -10,11 +10,13 @@ from bayes_srm.utils.intervals import Interval, interval
 
 
 class GroupForecast(NamedTuple):
-    name: str
-    failures: int
-    open: int | None
-    new_failures: Interval
-    open_at_horizon: Interval | None
+    """The forecast for one group of bugs."""
+
+    name: str  # the group's value
+    failures: int  # how many it has had
+    open: int | None  # how many are open
+    new_failures: Interval  # how many come by the horizon
+    open_at_horizon: Interval | None  # how many are open then
 
 
 def group_forecasts(result: FittedModels) -> list[GroupForecast]:

@@ -16,9 +16,11 @@ LEAST_SPEED_UP = 1.5  # chosen by hand: an endgame in which bugs leave less than
 
 
 class SameStage(NamedTuple):
+    """The earlier releases, as long before shipping as this one is."""
+
     days_left: float  # until the firm date, or the median of the forecast
-    open: dict[str, int]  # by the name of each earlier release, so long before it shipped
-    is_behind: bool
+    open: dict[str, int]  # the open bugs of each earlier release, by its name
+    is_behind: bool  # whether this one has clearly more than any of them had
 
 
 def same_stage(endgame: EndgamePaths) -> SameStage:

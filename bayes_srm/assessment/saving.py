@@ -53,6 +53,7 @@ from bayes_srm.phasetype.batch import PhaseBatch
 from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.files import PathLike, replacing
+from bayes_srm.utils.plain_data import as_plain
 from bayes_srm.utils.randomness import generator
 
 FORMAT, FORMAT_VERSION = "bayes-srm assessment", 5
@@ -113,7 +114,7 @@ def save(result: FittedModels, path: PathLike) -> None:
         record["after_release"] = {"prior": model.prior._asdict()}
         record["after_release"]["posterior"] = _store_posterior(posterior, "_after_release", groups)
     if result.replayed:
-        record["track_record"] = result.replayed._asdict() | {"rows": [row.record() for row in result.replayed.rows]}
+        record["track_record"] = as_plain(result.replayed)
     contents = json.dumps(record, default=_plain)
     attributes = {
         "format": FORMAT,

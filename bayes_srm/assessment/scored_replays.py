@@ -1,14 +1,15 @@
 """A track record as a value: each replay beside what happened, their scores, and the sentence that sums them up."""
 
 from collections.abc import Sequence
-from datetime import date, timedelta
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import bdtr
 
 from bayes_srm.models.endgame.counts import DAYS_A_WEEK
-from bayes_srm.utils.intervals import LEVEL, Interval
+from bayes_srm.utils.intervals import LEVEL, DateInterval, Interval
+from bayes_srm.utils.plain_data import inline, record
 
 # The sentence is about the first of these that has any replay.
 LEADS_IN_WORDS = {4: "Four weeks out", 1: "One week out", 8: "Eight weeks out"}
@@ -16,80 +17,67 @@ UNLUCKY = 0.05  # honest ranges would hold so seldom with less than this probabi
 
 
 class Prediction(NamedTuple):
-    """One forecaster's word on a release. Each error is the CRPS of log(1 + value)."""
+    """One forecaster's word on a release, and how it fared."""
 
-    ships: Interval  # in days from then
-    open: Interval  # at the end of the day on which it ships
-    chance_met: float | None
-    ships_error: float
-    open_error: float
+    ships: Interval  # the days until it ships
+    ship_dates: DateInterval  # the same as dates
+    ships_held: bool  # whether that range held the real date
+    open: Interval  # the bugs that are open at the end of the day on which it ships
+    open_held: bool  # whether that range held the real count
+    chance_met: float | None  # that the criteria hold as it ships
+    ships_error: float  # the CRPS of log(1 + days)
+    open_error: float  # the CRPS of log(1 + count)
+
+    @classmethod
+    def of(cls, plain: dict[str, Any]) -> "Prediction":
+        """Read a prediction from its plain data."""
+        said = cls(*(plain[name] for name in cls._fields))
+        return said._replace(
+            ships=Interval(**plain["ships"]),
+            ship_dates=DateInterval(**plain["ship_dates"]),
+            open=Interval(**plain["open"]),
+        )
 
 
-class ScoredReplay(NamedTuple):
-    file: str
-    name: str
-    weeks_before: int
-    shipped: str
-    open_then: int
-    open_when_shipped: int
-    criteria_held: bool | None
-    converged: bool
-    ours: Prediction
-    agile: Prediction
+@record
+class ScoredReplay:
+    """The forecast of an earlier release, beside what happened."""
+
+    file: str  # the source
+    name: str  # the release's
+    weeks_before: int  # how long before it shipped the forecast was made: 8, 4 or 1
+    as_of: str  # that day
+    open_then: int  # the bugs that were open then
+    converged: bool  # whether the sampler did
+    shipped: str  # the day on which it really shipped
+    open_when_shipped: int  # the bugs that were really open then
+    criteria_held: bool | None  # whether the criteria really held; null if the log cannot show it
+    ours: Prediction = inline()
+    agile: Prediction  # what the Monte Carlo of the agile tools said
 
     @property
     def days_left(self) -> int:
         return round(DAYS_A_WEEK * self.weeks_before)
 
-    def day_after(self, days: float) -> str:
-        """Give the date that lies so many days after that of the forecast."""
-        return (date.fromisoformat(self.shipped) + timedelta(days=days - self.days_left)).isoformat()
-
-    def ships_held(self, said: Prediction) -> bool:
-        return said.ships.lower <= self.days_left <= said.ships.upper
-
-    def open_held(self, said: Prediction) -> bool:
-        return said.open.lower <= self.open_when_shipped <= said.open.upper
-
-    def record(self) -> dict[str, Any]:
-        """Give the row of the JSON."""
-
-        def described(said: Prediction) -> dict[str, Any]:
-            return said._asdict() | {
-                "ships": said.ships._asdict(),
-                "ship_dates": {end: self.day_after(days) for end, days in said.ships._asdict().items()},
-                "ships_held": self.ships_held(said),
-                "open": said.open._asdict(),
-                "open_held": self.open_held(said),
-            }
-
-        facts = {name: value for name, value in self._asdict().items() if name != "ours"}
-        return facts | {"as_of": self.day_after(0), **described(self.ours), "agile": described(self.agile)}
-
     @classmethod
-    def of(cls, record: dict[str, Any]) -> "ScoredReplay":
-        """Read what `record` gave."""
-
-        def prediction(part: dict[str, Any]) -> Prediction:
-            rest = [part[name] for name in Prediction._fields[2:]]
-            return Prediction(Interval(**part["ships"]), Interval(**part["open"]), *rest)
-
-        facts = {name: record[name] for name in cls._fields[:-2]}
-        return cls(**facts, ours=prediction(record), agile=prediction(record["agile"]))
+    def of(cls, plain: dict[str, Any]) -> "ScoredReplay":
+        """Read a replay from its plain data."""
+        facts = {field.name: plain[field.name] for field in fields(cls) if field.type is not Prediction}
+        return cls(**facts, ours=Prediction.of(plain), agile=Prediction.of(plain["agile"]))
 
 
 class Score(NamedTuple):
-    """How some replays fared. An error is a ratio to the agile tools', so below 1 is better."""
+    """How some replays fared."""
 
-    cases: int
-    ships_held: int
+    cases: int  # how many there are
+    ships_held: int  # how many ranges held the shipping date
     days_off: float  # the median miss of the likeliest date
     days_late: float  # the median of that date less the real one
-    ships_error: float
-    open_held: int
-    open_error: float
-    agile_ships_held: int
-    agile_days_off: float
+    ships_error: float  # the date's error as a ratio to the agile tools', so that below 1 is better
+    open_held: int  # how many ranges held the open bugs
+    open_error: float  # that count's error, likewise
+    agile_ships_held: int  # how many of the agile tools' ranges held the date
+    agile_days_off: float  # their median miss
 
     @property
     def held_too_seldom(self) -> bool:
@@ -106,15 +94,24 @@ class Score(NamedTuple):
 
         return cls(
             cases=len(rows),
-            ships_held=sum(row.ships_held(row.ours) for row in rows),
+            ships_held=sum(row.ours.ships_held for row in rows),
             days_off=float(np.median(np.abs(misses[:, 0]))),
             days_late=float(np.median(misses[:, 0])),
             ships_error=ratio("ships_error"),
-            open_held=sum(row.open_held(row.ours) for row in rows),
+            open_held=sum(row.ours.open_held for row in rows),
             open_error=ratio("open_error"),
-            agile_ships_held=sum(row.ships_held(row.agile) for row in rows),
+            agile_ships_held=sum(row.agile.ships_held for row in rows),
             agile_days_off=float(np.median(np.abs(misses[:, 1]))),
         )
+
+
+@record
+class ScopedScore:
+    """The score of some of the replays."""
+
+    file: str | None  # their source; null for all
+    weeks_before: int | None  # how long before shipping they were made; null for all
+    score: Score = inline()
 
 
 class TrackRecord(NamedTuple):
@@ -128,6 +125,17 @@ class TrackRecord(NamedTuple):
         """The scores for each number of weeks before shipping, the most first."""
         leads = sorted({row.weeks_before for row in self.rows}, reverse=True)
         return {weeks: Score.of([row for row in self.rows if row.weeks_before == weeks]) for weeks in leads}
+
+    @property
+    def all_scores(self) -> list[ScopedScore]:
+        """The scores of each number of weeks before shipping, of all together, and of each of several files."""
+        scores = [ScopedScore(file=None, weeks_before=weeks, score=score) for weeks, score in self.scores.items()]
+        scores.append(ScopedScore(file=None, weeks_before=None, score=Score.of(self.rows)))
+        files = dict.fromkeys(row.file for row in self.rows)
+        for file in files if len(files) > 1 else ():
+            own = [row for row in self.rows if row.file == file]
+            scores.append(ScopedScore(file=file, weeks_before=None, score=Score.of(own)))
+        return scores
 
     @property
     def _lead(self) -> int:
@@ -166,7 +174,7 @@ class TrackRecord(NamedTuple):
 
         def stripped(row: ScoredReplay) -> ScoredReplay:
             ours, agile = (said._replace(chance_met=None) for said in (row.ours, row.agile))
-            return row._replace(criteria_held=None, ours=ours, agile=agile)
+            return replace(row, criteria_held=None, ours=ours, agile=agile)
 
         return self._replace(rows=list(map(stripped, self.rows)))
 

@@ -22,7 +22,7 @@ from bayes_srm.models.endgame.spells import FEWEST_TO_SHOW
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.limits import KINDS_OF_LIMIT
 from bayes_srm.utils.crps import crps
-from bayes_srm.utils.intervals import interval
+from bayes_srm.utils.intervals import DateInterval, interval
 from bayes_srm.utils.jobs import Failed, Workers, run_jobs
 
 WEEKS_BEFORE = (8, 4, 1)
@@ -151,16 +151,29 @@ def _caveats(log: FailureLog, found: int, wanted: int) -> list[str]:
 
 
 def _scored(case: Case, replay: replays.Replayed) -> ScoredReplay:
+    days_left = DAYS_A_WEEK * case.weeks_before
+    as_of = case.shipped - timedelta(days=days_left)
+
     def prediction(draws: replays.Draws) -> Prediction:
         days, still_open = (np.arange(len(counts)).repeat(counts) for counts in draws[:2])
-        ships_error = crps(np.log1p(days), np.log1p(DAYS_A_WEEK * case.weeks_before))
-        open_error = crps(np.log1p(still_open), np.log1p(case.open_when_shipped))
-        return Prediction(interval(days), interval(still_open), draws.chance_met, ships_error, open_error)
+        ships = interval(days)
+        open_bugs = interval(still_open)
+        return Prediction(
+            ships=ships,
+            ship_dates=DateInterval(*((as_of + timedelta(days=time)).isoformat() for time in ships)),
+            ships_held=ships.lower <= days_left <= ships.upper,
+            open=open_bugs,
+            open_held=open_bugs.lower <= case.open_when_shipped <= open_bugs.upper,
+            chance_met=draws.chance_met,
+            ships_error=crps(np.log1p(days), np.log1p(days_left)),
+            open_error=crps(np.log1p(still_open), np.log1p(case.open_when_shipped)),
+        )
 
     return ScoredReplay(
         file=case.then.source,
         name=case.name,
         weeks_before=case.weeks_before,
+        as_of=as_of.isoformat(),
         shipped=case.shipped.isoformat(),
         open_then=case.then.open or 0,
         open_when_shipped=case.open_when_shipped,

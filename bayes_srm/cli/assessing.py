@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Argument, Option
 
 import bayes_srm as srm
+from bayes_srm import options
 from bayes_srm.cli.options import ConfigFile, Given, Groups, Json, OptionalFile, Reading, Seed
 from bayes_srm.cli.output import GATE_NOT_MET, check_outputs, emit, read_log
 from bayes_srm.cli.precompiling import start_if_first_run
@@ -22,20 +23,14 @@ if TYPE_CHECKING:
     from bayes_srm.evaluation.saved_results import Saved
     from bayes_srm.evaluation.trends import Asked
     from bayes_srm.fitting.averaging import Progress
-    from bayes_srm.report.schema import Assessed
+    from bayes_srm.summary.schema import Assessed
 
-Criteria = Annotated[Given, Groups("criteria")]
-Settings = Annotated[Given, Groups("question", "record", "history", "models", "sampling", "repair", "stated")]
+Criteria = Annotated[Given, Groups(*options.CRITERIA)]
+Settings = Annotated[Given, Groups(*options.ASSESSING)]
 Report = Annotated[str | None, Option(metavar="FILE.html", help="Write the report.")]
 Save = Annotated[str | None, Option(metavar="FILE.nc", help="Save draws, data and settings, for `report` to reuse.")]
 Since = Annotated[str | None, Option(metavar="OLD.nc", help="Say what changed since this saved result.")]
-Weeks = Annotated[
-    list[str] | None,
-    Option(
-        metavar="WEEKS",
-        help="Show the outlook of so many past weeks, of saved results or a folder of them, or of both.",
-    ),
-]
+Weeks = Annotated[list[str] | None, Option(metavar=options.TREND.value_name, help=options.TREND.help)]
 Markdown = Annotated[str | None, Option(metavar="FILE.md", help="Write a summary for a pull request.")]
 Status = Annotated[str | None, Option(metavar="FILE", help="Write three lines to paste into a chat or a pull request.")]
 Bands = Annotated[str | None, Option(metavar="FILE.csv", help="Write every band as numbers.")]
@@ -88,7 +83,7 @@ def assess(
     old = _opened(since, outputs)
     with terminal.progress() as progress:
         outcome = _run(job, progress, old, outputs, details or json)[1]
-    emit(outcome, json, partial(_show, details=details), outcome["trustworthy"])
+    emit(outcome, json, partial(_show, details=details), outcome.trustworthy)
 
 
 def report(
@@ -102,7 +97,7 @@ def report(
     since: Since = None,
     trend: Weeks = None,
     criteria: Criteria,
-    question: Annotated[Given, Groups("question")],
+    question: Annotated[Given, Groups(*options.QUESTION)],
     details: Details = False,
     json: Json = False,
 ) -> None:
@@ -169,7 +164,7 @@ def gate(
         result, outcome = _run(job, progress, old, outputs, details or json)
 
     if explanation:
-        outcome["explanation"] = explanation
+        outcome = replace(outcome, explanation=list(map(with_flags, explanation)))
     show = partial(_show, details=details, title=f"Release gate: {TITLES[result.gate]}.")
     emit(outcome, json, show, result.gate != "untrusted")
     if result.gate == "fail":
@@ -182,8 +177,8 @@ def _explanation(key: str | None, job: Given) -> list[str]:
     return [] if key is None else explain(key, job["log"], job["criteria"], job.get("anonymous", False))
 
 
-def _given(**options: object) -> Given:
-    return {name: value for name, value in options.items() if value is not None}
+def _given(**values: object) -> Given:
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def _job(
@@ -224,11 +219,11 @@ def _run(
 def _show(summary: "Assessed", details: bool, title: str = "") -> None:
     from bayes_srm.report import screen
 
-    if "explanation" in summary:
+    if summary.explanation:
         screen.show_explanation(summary, title)
     elif details:
         screen.show_in_detail(summary, title)
-    elif summary["release"]["status"] == "no_criteria":
+    elif summary.release.status == "no_criteria":
         screen.show_briefly(
             summary, title, "For a release date, give criteria such as --max-open, or run init. More: --details."
         )
@@ -244,8 +239,8 @@ def _deliver(
     result: "Assessment", job: Job, progress: "Progress", old: "Saved | None", outputs: Outputs, in_detail: bool
 ) -> "Assessed":
     from bayes_srm.evaluation.trends import trend_of
-    from bayes_srm.report.assessment_summary import summarise
     from bayes_srm.report.markdown import gate_markdown, status_message
+    from bayes_srm.summary.assessment import summarise
 
     report, save, bands, bugs, markdown, status = outputs
     mismatch = old.mismatch(result.log) if old else None
@@ -254,10 +249,9 @@ def _deliver(
         result.save(save)
     trend = job.trend and trend_of(result, job.trend, job.arguments, progress)
     progress("Forecasting the failures and the repair queue")
-    summary = summarise(result, changes, trend, in_detail or bool(report))
-    if mismatch and mismatch not in summary["warnings"]:
-        summary["warnings"] = [*summary["warnings"], mismatch]
-    summary = with_flags(summary)
+    summary = summarise(result, changes, trend, in_detail or bool(report), with_flags)
+    if mismatch and with_flags(mismatch) not in summary.warnings:
+        summary = replace(summary, warnings=[*summary.warnings, with_flags(mismatch)])
     if markdown:
         write_text(markdown, gate_markdown(summary))
     if status:
@@ -296,7 +290,7 @@ def backtest(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     criteria: Criteria,
     config: ConfigFile = None,
-    settings: Annotated[Given, Groups("history", "models", "sampling", "repair")],
+    settings: Annotated[Given, Groups(options.HISTORY, *options.GROWTH_MODELS, *options.SAMPLING, *options.REPAIRS)],
     reading: Reading,
     seed: Seed = None,
     json: Json = False,
@@ -307,6 +301,7 @@ def backtest(
     from bayes_srm.report import terminal
     from bayes_srm.report.backtest import show_backtest
     from bayes_srm.report.json_and_csv import write_csv
+    from bayes_srm.summary.backtest import summarise_backtest
 
     kept = read_config(config, files)
     check_outputs([*kept.files, kept.path], table)
@@ -330,12 +325,31 @@ def backtest(
         )
     if table:
         write_csv(table, result.releases if result.track_record else result.forecasts)
+    emit(summarise_backtest(result, with_flags), json, show_backtest)
 
-    tables = {
-        "scores": result.scores.to_dict("records"),
-        "forecasts": result.forecasts.to_dict("records"),
-        "reviews": [review._asdict() for reviews in result.replays for review in reviews],
-        "releases": [row.record() for row in result.track_record.rows] if result.track_record else [],
-    }
-    rest = {name: getattr(result, name) for name in ("warnings", "errors", "seed")}
-    emit({"verdict": result.verdict, **tables, **rest}, json, show_backtest)
+
+def portfolio(
+    files: Annotated[list[str], Argument(metavar="FILE.toml", help="A settings file for each product.")],
+    *,
+    report: Annotated[
+        str | None, Option(metavar="FILE.html", help="Write one page, linked to a report for each product.")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    seed: Annotated[int | None, Option(help="For all products [default: each file's, or else the gate's]")] = None,
+    json: Json = False,
+) -> None:
+    """Assess several products, and list the worst first. It exits with 3 if one failed or did not converge."""
+    start_if_first_run()
+    from bayes_srm.project.portfolio import Voice, assess_portfolio
+    from bayes_srm.report import terminal
+    from bayes_srm.report.screen import show_portfolio
+    from bayes_srm.summary.portfolio import Projects
+
+    check_outputs(list(files), report)
+    with terminal.download_progress() as progress:
+        rows = assess_portfolio(files, report, None, scheduler, seed, progress, Voice(with_flags, _command_for)).rows
+    emit(Projects(rows), json, show_portfolio, all(row.trustworthy for row in rows))
+
+
+def _command_for(path: str, seed: int) -> str:
+    return shlex.join(["bayes-srm", "assess", "--config", path, "--seed", str(seed)])

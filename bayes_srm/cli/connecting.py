@@ -1,26 +1,28 @@
 """The commands that come before an assessment: looking at a source, fetching it, and writing first settings."""
 
 import os
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
 
 from bayes_srm.cli.options import ConfigFile, File, Json, OptionalFile, Reading
 from bayes_srm.cli.output import check_outputs, emit, read_log
+from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
 from bayes_srm.project.settings import DEFAULT_SETTINGS, READ_FROM_FILES, read_config
 
 
 def inspect(file: OptionalFile = None, *, config: ConfigFile = None, reading: Reading, json: Json = False) -> None:
     """Say what is read from a source, and whether failures are slowing down."""
-    from bayes_srm.report.log_summary import summarise_log
     from bayes_srm.report.terminal import show_inspection
+    from bayes_srm.summary.log import Account, summarise_log
 
     kept = read_config(config, file)
     log = read_log(kept.files, kept.reading | reading)
-    summary = summarise_log(log)
+    summary = summarise_log(log, with_flags)
     if log.is_fetched:  # only here, for a name is not to get into a report
-        summary["account"] = {"has_token": log.account is not None, "name": log.account or None}
+        summary = replace(summary, account=Account(log.account is not None, log.account or None))
     emit(summary, json, show_inspection)
 
 
@@ -42,6 +44,7 @@ def fetch(
     from bayes_srm.io.remote.history import Need, looks_back_to
     from bayes_srm.io.remote.snapshot import take_snapshot
     from bayes_srm.report import terminal
+    from bayes_srm.summary.log import Fetched
     from bayes_srm.utils.files import write_text
 
     if not is_address(source):
@@ -54,11 +57,11 @@ def fetch(
     with terminal.download_progress() as progress:
         snapshot = take_snapshot(source, refresh, progress, need)
     write_text(output, snapshot.text)
-    summary = {"source": snapshot.address, "issues": snapshot.issues, "file": output, "warnings": snapshot.notices}
+    summary = Fetched(snapshot.address, snapshot.issues, output, list(map(with_flags, snapshot.notices)))
 
-    def show(summary: dict) -> None:
-        terminal.say(f"Wrote {snapshot.issues:,} issues of {snapshot.address} to {output}.")
-        terminal.warn(summary["warnings"])
+    def show(summary: Fetched) -> None:
+        terminal.say(f"Wrote {summary.issues:,} issues of {summary.source} to {summary.file}.")
+        terminal.warn(summary.warnings)
 
     emit(summary, json, show)
 
@@ -74,7 +77,8 @@ def init(
     from bayes_srm.cells.words import is_address
     from bayes_srm.cli.starter_settings import starter_settings
     from bayes_srm.report import terminal
-    from bayes_srm.report.phrases import inert
+    from bayes_srm.summary.log import Initialised
+    from bayes_srm.summary.phrases import inert
     from bayes_srm.utils.files import write_text
 
     def from_settings(path: str) -> str:
@@ -92,12 +96,12 @@ def init(
     text, warnings = starter_settings(log, list(map(from_settings, file)), kept)
     write_text(output, text, only_new=True)
 
-    def show(summary: dict) -> None:
+    def show(summary: Initialised) -> None:
         print(inert(text))
-        terminal.warn(summary["warnings"])
+        terminal.warn(summary.warnings)
         terminal.say(
             f"Wrote {output}. Next: bayes-srm assess{'' if output == DEFAULT_SETTINGS else f' --config {output}'}",
             style="bold",
         )
 
-    emit({"file": output, "warnings": [*log.warnings, *warnings]}, json, show)
+    emit(Initialised(output, list(map(with_flags, [*log.warnings, *warnings]))), json, show)

@@ -5,12 +5,17 @@ from typing import Any, get_args
 from typer.core import TyperCommand
 from typer.models import OptionInfo
 
-from bayes_srm.cli.options import GROUPS
+from bayes_srm import options as table
+
+
+def _names(*options: table.Option) -> list[str]:
+    return [option.name for option in options]
+
 
 SECTIONS = {
-    "Source": ["config", *GROUPS["reading"], *GROUPS["history"], *GROUPS["stated"]],
-    "Criteria": [*GROUPS["criteria"], "accept"],
-    "Forecast": [name for name in GROUPS["question"] if name not in ("accept", "anonymous")],
+    "Source": ["config", *_names(*table.READING, table.HISTORY, *table.STATED_BACKLOG)],
+    "Criteria": [*_names(*table.CRITERIA), "accept"],
+    "Forecast": [name for name in _names(*table.QUESTION) if name not in ("accept", "anonymous")],
     "Output": [
         "details",
         "explain",
@@ -20,6 +25,7 @@ SECTIONS = {
         "save",
         "since",
         "trend",
+        "track_record",
         "bands",
         "bugs",
         "table",
@@ -27,19 +33,15 @@ SECTIONS = {
         "anonymous",
         "json",
     ],
-    "Model": ["model", "method", *GROUPS["models"], *GROUPS["repair"], *GROUPS["sampling"], "phases", "seed"],
+    "Model": ["model", "method", *_names(*table.GROWTH_MODELS, *table.REPAIRS, *table.SAMPLING), "phases", "seed"],
 }
 # Of the options that take text and name no value themselves.
 VALUE_NAMES = {
-    "columns": "ROLE=HEADER",
     "crews": "COUNT",
     "date_order": "ORDER",
-    "decimal": "MARK",
     "faster": "STAGE",
     "horizon": "DURATION",
     "prior": "LOW HIGH",
-    "repair_time": "DURATION",
-    "values": "KIND",
 }
 EXAMPLES = {
     "init": "init example:tracker",

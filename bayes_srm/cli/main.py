@@ -12,7 +12,7 @@ from typing import Annotated, Any
 from typer import Exit, Option, Typer
 from typer.core import TyperGroup
 
-from bayes_srm.cli import assessing, connecting, demonstrating, modelling, portfolio, queueing, renewing
+from bayes_srm.cli import assessing, connecting, modelling, papers
 from bayes_srm.cli.help import SectionedCommand, name_values
 from bayes_srm.cli.options import Command, with_groups
 from bayes_srm.cli.output import BAD_INPUT, CRASHED, INTERRUPTED, UNTRUSTWORTHY
@@ -28,7 +28,7 @@ COMMANDS_BY_PURPOSE: dict[str, tuple[Command, ...]] = {
         assessing.report,
         connecting.inspect,
         connecting.fetch,
-        portfolio.portfolio,
+        assessing.portfolio,
         assessing.backtest,
     ),
     "Commands for a failure log": (
@@ -39,9 +39,9 @@ COMMANDS_BY_PURPOSE: dict[str, tuple[Command, ...]] = {
         modelling.simulate,
         modelling.seeding,
         modelling.allocate,
-        demonstrating.demonstrate,
+        modelling.demonstrate,
     ),
-    "Commands for the models of the papers": (queueing.queue, queueing.approximate, renewing.renewal),
+    "Commands for the models of the papers": (papers.queue, papers.approximate, papers.renewal),
 }
 COMMANDS = tuple(command for commands in COMMANDS_BY_PURPOSE.values() for command in commands)
 
@@ -92,7 +92,7 @@ def quiet_libraries() -> None:
 
 
 def _tell(message: str) -> None:
-    from bayes_srm.report.phrases import inert, printable
+    from bayes_srm.summary.phrases import inert, printable
 
     try:
         print(inert(printable(message)), file=sys.stderr, flush=True)

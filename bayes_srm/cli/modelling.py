@@ -1,14 +1,14 @@
-"""The commands that work on one growth model, or list them."""
+"""The commands for a failure log."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 import bayes_srm as srm
+from bayes_srm import options
 from bayes_srm.cli.options import File, Given, Groups, Json, Model, Noise, Reading, Seed, numbers_by_name
 from bayes_srm.cli.output import check_outputs, emit, read_log
 from bayes_srm.cli.spelling import with_flags
-from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError
 
 
@@ -37,7 +37,7 @@ def fit(
         str | None, Option(help="What ended the test: time or failure [default: failure, if one came at the end].")
     ] = None,
     *,
-    sampling: Annotated[Given, Groups("sampling")],
+    sampling: Annotated[Given, Groups(*options.SAMPLING)],
     reading: Reading,
     seed: Seed = None,
     json: Json = False,
@@ -46,20 +46,18 @@ def fit(
     from bayes_srm.domain.durations import length_ahead
     from bayes_srm.report import terminal
     from bayes_srm.report.fits import show_fit
-    from bayes_srm.report.log_summary import summarise_log
     from bayes_srm.utils.randomness import chosen_seed
 
     log, seed = read_log(file, reading), chosen_seed(seed) if method == "bayes" else seed
     length = None if horizon is None else length_ahead(horizon, log.on_effort_clock(), "`horizon`")
     with terminal.progress():
-        from bayes_srm.report.fit_summary import Asked, summarise_fit, summarise_outlook
+        from bayes_srm.summary.fits import Asked, summarise_fit
 
         result = srm.fit(
             log, model, method, noise=noise, starts=starts, form=form, terminated=terminated, seed=seed, **sampling
         )
-        outlook = summarise_outlook(result, Asked(length, bounds, at, mission, target_mtbf, test_fit), seed or 0)
-    summary: Given = {**summarise_log(log)} | summarise_fit(result) | outlook
-    summary |= {"seed": seed, "warnings": [*result.warnings, *log.warnings]}
+        asked = Asked(length, bounds, at, mission, target_mtbf, test_fit)
+        summary = summarise_fit(result, log, asked, seed, with_flags)
     emit(summary, json, show_fit, method != "bayes" or result.converged)
 
 
@@ -67,7 +65,7 @@ def compare(
     file: File,
     horizon: Annotated[str | None, Option(help="How far each model predicts [default: a fifth of the span].")] = None,
     *,
-    settings: Annotated[Given, Groups("models", "sampling")],
+    settings: Annotated[Given, Groups(*options.GROWTH_MODELS, *options.SAMPLING)],
     reading: Reading,
     seed: Seed = None,
     json: Json = False,
@@ -75,19 +73,14 @@ def compare(
     """Fit several models by Bayes and by maximum likelihood, side by side."""
     from bayes_srm.report import terminal
     from bayes_srm.report.fits import show_comparison
-    from bayes_srm.report.log_summary import summarise_log
 
     log = read_log(file, reading)
     with terminal.progress() as progress:
-        from bayes_srm.report.fit_summary import summarise_comparison
+        from bayes_srm.summary.fits import summarise_comparison
 
         result = srm.compare(log, horizon=horizon, seed=seed, progress=progress, **settings)
         progress("Cross-validating and bootstrapping")
-        summary: Given = {**summarise_log(log)} | summarise_comparison(result)
-    summary["warnings"] += result.warnings
-    summary["warnings"] += dict.fromkeys(caveat for each in result.bayes for caveat in each.model.caveats(each.log))
-    refuted = dict.fromkeys(name for each in result.bayes for name in each.refuted_priors)
-    summary["warnings"] += [str(Doubt("prior refuted", {"parameter": name})) for name in refuted]
+        summary = summarise_comparison(result, log, with_flags)
     emit(summary, json, show_comparison)
 
 
@@ -105,20 +98,21 @@ def check(
 ) -> None:
     """Check a model's one-step-ahead forecasts: prequential likelihood, u-plot and y-plot."""
     from bayes_srm.report import terminal
+    from bayes_srm.report.fits import show_prequential
 
     check_outputs([*file, model], report)
     log = read_log(file, reading)
     with terminal.progress():
-        from bayes_srm.report.fit_summary import summarise_prequential
+        from bayes_srm.summary.fits import summarise_prequential
 
         result = srm.prequential(log, model, method, noise=noise, first=first, seed=seed)
-    summary = summarise_prequential(result, log)
+    summary = summarise_prequential(result, log, with_flags)
     if report:
         from bayes_srm.report.html import write_check_report
 
-        write_check_report(result, with_flags(summary), report)
+        write_check_report(result, summary, report)
 
-    emit(summary, json, terminal.show_prequential)
+    emit(summary, json, show_prequential)
 
 
 def allocate(
@@ -132,36 +126,27 @@ def allocate(
 ) -> None:
     """Split a budget between test activities, so as to find the most faults."""
     from bayes_srm.report import terminal
+    from bayes_srm.report.fits import show_allocation
 
     log = read_log(file, reading)
     with terminal.progress():
-        from bayes_srm.report.fit_summary import summarise_allocation
+        from bayes_srm.summary.fits import summarise_allocation
 
         result = srm.allocate(log, budget, model, seed=seed)
-    emit(summarise_allocation(result, log), json, terminal.show_allocation, result.converged)
+    emit(summarise_allocation(result, log, with_flags), json, show_allocation, result.converged)
 
 
 def models(json: Json = False) -> None:
     """List the growth models with their curves, assumptions and default priors."""
     from bayes_srm.models.catalogue import MODELS, model_named
-    from bayes_srm.report import terminal
+    from bayes_srm.report.fits import show_catalogue
+    from bayes_srm.summary.fits import Catalogue, ListedModel
 
-    listed = [
-        {name: getattr(model, name) for name in ("name", "formula", "assumption", "finite")}
-        | {"priors": {parameter.name: str(parameter.prior) for parameter in model.parameters}}
-        for model in (*MODELS.values(), model_named("piecewise-power-law"), model_named("phase-type:3"))
-    ]
-
-    def show(summary: Any) -> None:
-        for model in summary["models"]:
-            terminal.say(f"{model['name']}: {model['formula']}", style="bold")
-            terminal.table(
-                None,
-                [[model["assumption"]], [", ".join(f"{name} ~ {prior}" for name, prior in model["priors"].items())]],
-            )
-        terminal.say("", "Priors take the observed span as the unit of time. A process file's path also names a model.")
-
-    emit({"models": listed}, json, show)
+    listed = []
+    for model in (*MODELS.values(), model_named("piecewise-power-law"), model_named("phase-type:3")):
+        priors = {parameter.name: str(parameter.prior) for parameter in model.parameters}
+        listed.append(ListedModel(model.name, model.formula, model.assumption, model.finite, priors))
+    emit(Catalogue(listed), json, show_catalogue)
 
 
 def simulate(
@@ -184,7 +169,8 @@ def simulate(
 
     from bayes_srm.report import terminal
     from bayes_srm.report.json_and_csv import write_csv
-    from bayes_srm.report.log_summary import summarise_log
+    from bayes_srm.summary.fits import Simulated
+    from bayes_srm.summary.log import summarise_log
 
     check_outputs([model], output)
     log = srm.simulate(model, end, numbers_by_name(set_, "--set"), noise=noise, intervals=intervals, seed=seed)
@@ -196,13 +182,14 @@ def simulate(
     if output:
         write_csv(output, rows)
 
-    def show(summary: Any) -> None:
+    def show(summary: Simulated) -> None:
         if output:
             terminal.show_inspection(summary)
         else:
             print(rows.to_csv(index=False, lineterminator="\n"), end="")
 
-    emit({**summarise_log(log)} | {"times": log.times, "counts": log.counts}, json, show)
+    counts = None if log.counts is None else log.counts.tolist()
+    emit(Simulated(**vars(summarise_log(log, with_flags)), times=log.times.tolist(), counts=counts), json, show)
 
 
 def seeding(
@@ -218,23 +205,45 @@ def seeding(
     json: Json = False,
 ) -> None:
     """Estimate the faults from error seeding (Mills), or from two independent testers."""
-    from bayes_srm.report import terminal
-    from bayes_srm.report.phrases import spread
+    from bayes_srm.report.small_commands import show_seeding
+    from bayes_srm.summary.small_commands import Seeded
 
     mills, testers = (seeded, found, found_seeded), (first, second, both)
     if {mills.count(None), testers.count(None)} != {0, 3}:
         raise InputError("Give --seeded, --found and --found-seeded; or else --first, --second and --both.")
     result = srm.two_testers(*testers, prior=prior) if seeded is None else srm.seeding(*mills, prior=prior)
+    warnings = list(map(with_flags, result.warnings))
+    emit(Seeded(result.mle, result.native_faults, result.remaining, warnings), json, show_seeding)
 
-    def show(summary: Any) -> None:
-        terminal.say(
-            f"Native faults in all: {spread(summary['native_faults'])}. Not yet found: {spread(summary['remaining'])}.",
-            style="bold",
-        )
-        terminal.say(
-            f"The MLE of the total is {'not finite' if result.mle is None else result.mle}. Ranges are 90% intervals."
-        )
-        terminal.warn(summary["warnings"])
 
-    intervals = {name: getattr(result, name)._asdict() for name in ("native_faults", "remaining")}
-    emit({"mle": result.mle, **intervals, "warnings": result.warnings}, json, show)
+def demonstrate(
+    mtbf: Annotated[float, Option(help="The least mean time between failures to be shown.")],
+    probability: Annotated[float, Option(help="How sure to be of that.")] = 0.9,
+    failures: Annotated[int, Option(help="The most failures with which the test is passed.")] = 0,
+    prior: Annotated[
+        tuple[float, float] | None, Option(metavar="LOW HIGH", help="You are 90% sure that the MTBF is in this range.")
+    ] = None,
+    earlier: Annotated[
+        str | None,
+        Option(metavar="FILE", help="The log of an earlier test, in the same unit, which updates the prior."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Plan a test that demonstrates an MTBF, Bayesian beside classical."""
+    from bayes_srm.report.small_commands import show_demonstration
+    from bayes_srm.summary.small_commands import Demonstrated, DemonstrationPlan, GammaPrior
+
+    log = read_log(earlier, {}) if earlier else None
+    test = srm.demonstration(mtbf, probability, failures, prior=prior, earlier=log)
+    summary = Demonstrated(
+        mtbf=test.mtbf,
+        probability=test.probability,
+        failures=test.failures,
+        classical_time=test.classical_time,
+        bayesian_time=test.bayesian_time,
+        plans={name: DemonstrationPlan(**plan) for name, plan in test.plans.items()},
+        prior_probability=test.prior_probability,
+        prior=GammaPrior(test.prior_shape, test.prior_rate),
+        warnings=list(map(with_flags, [*test.warnings, *(log.warnings if log else ())])),
+    )
+    emit(summary, json, show_demonstration)

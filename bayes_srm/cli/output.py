@@ -3,21 +3,20 @@
 import os
 import sys
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from bayes_srm.cli.spelling import with_flags
 from bayes_srm.errors import InputError
 
 if TYPE_CHECKING:
     from bayes_srm.domain.log import FailureLog
 
+Summary = TypeVar("Summary")
 GATE_NOT_MET, BAD_INPUT, UNTRUSTWORTHY, CRASHED, INTERRUPTED = 1, 2, 3, 70, 130
 
 
-def emit(summary: Any, as_json: bool, show: Callable[[Any], None], trustworthy: bool = True) -> None:
+def emit(summary: Summary, as_json: bool, show: Callable[[Summary], None], trustworthy: bool = True) -> None:
     from bayes_srm.report.json_and_csv import to_json
 
-    summary = with_flags(summary)
     try:
         if as_json:
             print(to_json(summary))

@@ -16,8 +16,9 @@ from bayes_srm.domain.priorities import is_level, most_severe, severity_rank
 from bayes_srm.domain.releases import InRelease, Release, column_of_releases, version_columns
 from bayes_srm.domain.spelling import Kinship, compare_versions, may_mean, numbers_in, version_in
 from bayes_srm.io.trackers.describing import describing_columns
-from bayes_srm.report.log_summary import summarise_log, window
-from bayes_srm.report.phrases import printable
+from bayes_srm.report.log_summary import window
+from bayes_srm.summary.log import data_of
+from bayes_srm.summary.phrases import printable
 
 # Chosen by hand. A backlog larger than the last is a tracker's whole past, and no criterion for a release.
 WEEKS_LOOKED_BACK, VALUES_LISTED, WEEKS_TO_PLAN, LATEST_BUGS, LARGEST_USEFUL_LIMIT = 26, 6, 6, 50, 100
@@ -34,7 +35,7 @@ def starter_settings(log: FailureLog, files: list[str], reading: dict[str, Any])
         warnings.append("The file sets `end`, which is a doubt once the data go on. Take it out to judge today.")
     blocks = [
         [
-            _comment(f"Release criteria for {window(summarise_log(log)['data'])}"),
+            _comment(f"Release criteria for {window(data_of(log))}"),
             _comment("Edit them, and then run `bayes-srm assess` or `bayes-srm gate` in this folder."),
             f"file = {_value(files[0] if len(files) == 1 else files)}",
         ],

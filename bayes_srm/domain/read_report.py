@@ -7,19 +7,21 @@ from bayes_srm.doubts import Doubt
 
 
 class ColumnRole(NamedTuple):
-    header: str
-    role: str | None
-    recognised_by: str | None  # "header", "values" or "option"
+    """How one column was read."""
+
+    header: str  # the column's name
+    role: str | None  # what it was taken to hold, such as `opened`
+    recognised_by: str | None  # its `header`, its `values` or an `option`
 
 
 class ClassedValue(NamedTuple):
     """How one type, status or resolution was read."""
 
-    role: str
-    value: str
-    read_as: str
-    rows: int
-    counted: int  # of those rows, as bugs
+    role: str  # the role of its column
+    value: str  # the text of the cell
+    read_as: str  # what it was taken to mean
+    rows: int  # how many rows have it
+    counted: int  # how many of those count as bugs
 
 
 @dataclass(frozen=True, eq=False, repr=False)

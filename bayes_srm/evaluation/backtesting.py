@@ -13,7 +13,7 @@ import pandas as pd
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.past_releases import header_of_releases
 from bayes_srm.assessment.result import Assessment
-from bayes_srm.assessment.scored_replays import Score, TrackRecord
+from bayes_srm.assessment.scored_replays import TrackRecord
 from bayes_srm.assessment.track_record import check_release_count, replay_releases
 from bayes_srm.domain.durations import positive_duration
 from bayes_srm.domain.log import FailureLog, iso_day
@@ -30,6 +30,7 @@ from bayes_srm.models.repair.crews import parse_crews
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.display import Shown, View, number
 from bayes_srm.utils.jobs import Failed, Workers, run_jobs
+from bayes_srm.utils.plain_data import as_plain
 from bayes_srm.utils.randomness import chosen_seed
 
 HORIZONS = ("10%", "20%")
@@ -55,7 +56,7 @@ class Backtest(Shown):
     @property
     def releases(self) -> pd.DataFrame:
         """A row for each release and each number of weeks before it shipped."""
-        return pd.json_normalize([row.record() for row in self.track_record.rows] if self.track_record else [], sep="_")
+        return pd.json_normalize(as_plain(self.track_record.rows) if self.track_record else [], sep="_")
 
     @property
     def reviews(self) -> pd.DataFrame:
@@ -64,7 +65,9 @@ class Backtest(Shown):
     @property
     def scores(self) -> pd.DataFrame:
         if self.track_record:
-            return _scores_by_release(self.track_record)
+            scores_by_scope = self.track_record.all_scores
+            rows = [{"file": x.file, "weeks_before": x.weeks_before, **x.score._asdict()} for x in scores_by_scope]
+            return pd.DataFrame(rows, dtype=object)
         table = scores(self.forecasts, ["quantity", "horizon", "forecaster"])
         return table.iloc[np.argsort(table.groupby(["quantity", "horizon"], sort=False).ngroup(), kind="stable")]
 
@@ -94,15 +97,6 @@ class Backtest(Shown):
     def _view(self) -> View:
         index = ["file", "weeks_before"] if self.track_record else ["quantity", "horizon", "forecaster"]
         return View(self.verdict, self.scores.set_index(index), self.errors)
-
-
-def _scores_by_release(record: TrackRecord) -> pd.DataFrame:
-    """Score each number of weeks before shipping, all together, and each of several files. None stands for all."""
-    files = list(dict.fromkeys(row.file for row in record.rows))
-    scored: list[tuple[str | None, int | None, Score]] = [(None, *each) for each in record.scores.items()]
-    scored.append((None, None, Score.of(record.rows)))
-    scored += [(file, None, Score.of([x for x in record.rows if x.file == file])) for file in files if files[1:]]
-    return pd.DataFrame([{"file": x[0], "weeks_before": x[1], **x[2]._asdict()} for x in scored], dtype=object)
 
 
 def backtest(

@@ -19,23 +19,23 @@ USUAL_REVIEWS, MAX_REVIEWS = 12, 200
 
 
 class Review(NamedTuple):
-    """Times are on the log's clock. The three of the first pass are as forecast then, and infinite out of sight."""
+    """The gate as it would have stood at one past review. Times count from the start of the log."""
 
-    file: str
-    time: float
-    date: str | None
-    chance: float
-    passed: bool
-    doubts: str
-    first_pass: float
-    first_pass_lower: float
-    first_pass_upper: float
-    failures: float | None  # in the mission that followed
-    open: int | None
-    held: bool | None  # None where the log cannot show it
-    first_pass_date: str | None  # the same three on the calendar, which may have holidays
-    first_pass_lower_date: str | None
-    first_pass_upper_date: str | None
+    file: str  # the source
+    time: float  # of the review
+    date: str | None  # its date
+    chance: float  # that the criteria held
+    passed: bool  # whether the gate passed
+    doubts: str  # the codes of the doubts that stood
+    first_pass: float  # the time of the first pass, as forecast then; infinite if out of sight
+    first_pass_lower: float  # its 5% quantile
+    first_pass_upper: float  # its 95% quantile
+    failures: float | None  # those that really came in the mission that followed
+    open: int | None  # the bugs that were open
+    held: bool | None  # whether the criteria really held; null if the log cannot show it
+    first_pass_date: str | None  # the date of `first_pass`
+    first_pass_lower_date: str | None  # that of its 5% quantile
+    first_pass_upper_date: str | None  # that of its 95% quantile
 
 
 def replayed_criteria(log: FailureLog, written: Criteria, start: float) -> Criteria:

@@ -39,21 +39,21 @@ OF_TODAY = frozenset(
 
 
 class Week(NamedTuple):
-    """Times count from the end of today's observation, so that of a past week is negative."""
+    """The outlook as it stood in one week, by today's criteria and planned date."""
 
-    time: float
-    date: str | None
-    open: int | None
-    is_met: bool  # by the counts and the forecast, whatever was in doubt
-    chance_met: float | None  # of today's planned date
-    even_chance_time: float  # of being ready; infinite where that was out of sight
-    even_chance_date: str | None
-    likely_time: float  # with a chance of 85%
-    likely_date: str | None
-    converged: bool
-    excess: float  # of open bugs over their limits
-    ready_time: float  # when the criteria have the probability asked for; infinite where that was out of sight
-    ready_date: str | None
+    time: float  # from today, so that a past week's is negative
+    date: str | None  # that day
+    open: int | None  # the bugs that were open
+    is_met: bool  # whether the criteria were met, whatever was in doubt
+    chance_met: float | None  # that they hold on today's planned date
+    even_chance_time: float  # when the gate has passed with an even chance; infinite if out of sight
+    even_chance_date: str | None  # its date
+    likely_time: float  # the same with a chance of 85%
+    likely_date: str | None  # its date
+    converged: bool  # whether the sampler did
+    excess: float  # how many open bugs were over their limits
+    ready_time: float  # when the criteria have the chance asked for; infinite if out of sight
+    ready_date: str | None  # its date
 
 
 class Asked(NamedTuple):

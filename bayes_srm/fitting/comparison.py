@@ -35,16 +35,16 @@ MOST_EFFECTIVE = 3  # chosen by hand: times as many effective parameters as real
 class Predictions(NamedTuple):
     """The new failures that one model expects, by three methods."""
 
-    bayes: Interval
-    bootstrap: Interval  # of the MLE
-    plug_in: Interval  # the MLE taken as the truth
+    bayes: Interval  # by the posterior
+    bootstrap: Interval  # by a bootstrap of the maximum likelihood estimate
+    plug_in: Interval  # if that estimate were the truth
 
 
 class Mtbfs(NamedTuple):
     """One model's current MTBF, by two methods."""
 
-    bayes: Bounded
-    mle: Bounded
+    bayes: Bounded  # by the posterior
+    mle: Bounded  # by maximum likelihood
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -28,9 +28,11 @@ NULL_SAMPLES, MOST_SIMULATED = 10_000, 200
 
 
 class Outcome(NamedTuple):
-    statistic: float
-    p_value: float
-    degrees_of_freedom: float = np.nan
+    """The outcome of a test of fit."""
+
+    statistic: float  # its statistic
+    p_value: float  # under 0.05, this speaks against the model
+    degrees_of_freedom: float = np.nan  # of a chi-squared statistic
 
 
 def of_constant_rate_or_power_law(log: FailureLog, stated: str | None, has_exponent: bool) -> Outcome | None:

@@ -15,11 +15,13 @@ from bayes_srm.models.nhpp.model import NhppModel
 
 
 class Loo(NamedTuple):
+    """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
+
     elpd_loo: float = np.nan  # the expected log predictive density: higher is better
-    loo_se: float = np.nan
+    loo_se: float = np.nan  # its standard error
     p_loo: float = np.nan  # the effective number of parameters
-    pareto_k: float = np.nan  # the largest
-    high_pareto_k: int = 0  # the points at which importance sampling is unreliable
+    pareto_k: float = np.nan  # the largest Pareto k
+    high_pareto_k: int = 0  # at how many points importance sampling is unreliable
 
 
 def loo(fit: BayesFit) -> Loo:

@@ -39,12 +39,12 @@ Measure = Callable[[GrowthModel, Draws, FailureLog], np.ndarray]  # a row for ea
 
 
 class Bounded(NamedTuple):
-    """An estimate with its bounds, and the name of their method."""
+    """An estimate with its 90% bounds."""
 
-    estimate: float
-    lower: float
-    upper: float
-    bounds: str
+    estimate: float  # the estimate, or the posterior median
+    lower: float  # the lower bound
+    upper: float  # the upper bound
+    bounds: str  # the name of their method
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

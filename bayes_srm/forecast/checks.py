@@ -27,10 +27,12 @@ TEST_STATISTICS = {
 
 
 class PredictiveCheck(NamedTuple):
-    statistic: str
-    observed: float
-    p_value: float  # two-sided: how often replicated logs are as extreme
-    is_high: bool
+    """A feature of the log, against logs simulated from the fit."""
+
+    statistic: str  # the feature's name
+    observed: float  # its value in the log
+    p_value: float  # how often simulated logs are as extreme, on either side
+    is_high: bool  # whether it lies above most of them
 
 
 class PoissonCheck(NamedTuple):

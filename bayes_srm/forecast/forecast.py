@@ -50,11 +50,11 @@ CLEARING_SPANS = 20  # observed periods
 class Flows(NamedTuple):
     """The mean numbers of bugs that come and go. Today's, plus those that come, less those that go, are `open`."""
 
-    new: float
-    moved_in: float
-    fixed: float
-    deferred: float
-    open: float
+    new: float  # those that are reported
+    moved_in: float  # those that are moved in or reopened
+    fixed: float  # those that are fixed
+    deferred: float  # those that are moved to another release
+    open: float  # those that are then open
 
 
 @dataclass(frozen=True, eq=False, repr=False)

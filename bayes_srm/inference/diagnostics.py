@@ -24,13 +24,15 @@ MAX_RHAT, MIN_ESS, MAX_DIVERGING = 1.01, 400, 0.005
 
 @dataclass(frozen=True)
 class Diagnostics:
-    rhat: float
-    ess: float
-    divergences: int
-    draws: int
+    """How well a sampler converged."""
+
+    rhat: float  # the largest R-hat
+    ess: float  # the smallest effective sample size
+    divergences: int  # how many draws diverged
+    draws: int  # how many draws there are
     # Results saved in formats 1 and 2 lack these.
-    tail_ess: float | None = None
-    tree_depth_hits: int | None = None  # draws whose trajectory was cut short: slow, but not wrong
+    tail_ess: float | None = None  # the smallest effective sample size in the tails
+    tree_depth_hits: int | None = None  # how many trajectories were cut short, which is slow but not wrong
     flaw: str | None = None  # what these figures cannot show, such as a mode that no chain visited
 
     @property

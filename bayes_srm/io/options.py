@@ -1,26 +1,19 @@
 """How to read a file, where the file itself does not settle it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from datetime import date
-from numbers import Real
 from os import PathLike
 from typing import Any
 
 from bayes_srm.cells.units import DAYS_IN, UNIT_NAMED
 from bayes_srm.domain.durations import unit_typed
 from bayes_srm.errors import InputError, setting
+from bayes_srm.options import NAME, READING, TABLE_FILE, TEXTS, Option
 
 SERIES_ROLES = ("time", "gap", "length", "count", "cumulative", "fixed", "effort", "indicator", "number", "date")
 RUNNING = "cumulative-"  # before fixed or effort
 TRACKER_ROLES = ("opened", "closed", "updated", "status", "resolution", "type", "labels", "id")
-CHOICES = {
-    "values": ("gaps", "times", "counts"),
-    "date_order": ("day-first", "month-first", "year-first"),
-    "decimal": ("point", "comma"),
-    "unit": tuple(DAYS_IN),
-    "fetch_history": ("needed", "all", "none"),
-}
 
 
 @dataclass(frozen=True)
@@ -70,40 +63,31 @@ class ReadOptions:
 
 def checked_options(given: Mapping[str, Any]) -> ReadOptions:
     """Options from the command line, TOML or Python. None stands for an option that was not given."""
-    names = [option.name for option in fields(ReadOptions)]
+    options = {option.name: option for option in READING}
     for name in given:
-        if name not in names:
-            raise InputError(f"'{name}' is not a reading option. Choose from {', '.join(names)}.")
-    return ReadOptions(**{name: _checked(name, value) for name, value in given.items() if value is not None})
+        if name not in options:
+            raise InputError(f"'{name}' is not a reading option. Choose from {', '.join(options)}.")
+    return ReadOptions(**{name: _checked(options[name], value) for name, value in given.items() if value is not None})
 
 
-def _checked(name: str, value: Any) -> Any:
+def _checked(option: Option, value: Any) -> Any:
+    name = option.name
     if name == "columns":
         return _checked_columns(value)
-    if name in ("where", "known_values"):
-        return _texts(value, f"`{name}`", "HEADER=VALUE")
-    if name in ("covariates", "types", "blank_means_no", "open_status", "closed_status", "elsewhere"):
-        return _texts(value, f"`{name}`", "names")
+    if option.kind is TEXTS:
+        return _texts(value, f"`{name}`", "HEADER=VALUE" if name in ("where", "known_values") else "names")
     if name == "fetch_history" and unit_typed(value) in DAYS_IN:
         return str(value)
-    if name in CHOICES:
+    if option.choices:
         word = str(value).strip().lower().replace("_", "-")
         word = UNIT_NAMED.get(word, word)
-        fits, wanted, value = word in CHOICES[name], " or ".join(CHOICES[name]), word
-    elif name in ("all_rows", "skip_bad_rows", "working_days", "refresh"):
-        fits, wanted = isinstance(value, bool), "true or false"
-    elif name == "holidays":
-        fits, wanted = isinstance(value, str | PathLike | list | tuple), "a file of dates, or a list of them"
-    elif name in ("changes", "releases"):
-        fits = isinstance(value, str | PathLike | list | tuple) or hasattr(value, "columns")
-        wanted = "a file or a DataFrame"
-    elif name in ("start", "end"):
-        fits, wanted = isinstance(value, Real | str | date), "a number, a duration or a date"
-    else:
-        fits, wanted, value = isinstance(value, str | int | float), "a name", str(value)
-    if not fits:
-        raise InputError(f"`{name}`: {value!r} cannot be used. Give {wanted}.")
-    return value
+        if word not in option.choices:
+            raise InputError(f"`{name}`: {word!r} cannot be used. Give {' or '.join(option.choices)}.")
+        return word
+    is_frame = option.kind is TABLE_FILE and hasattr(value, "columns")
+    if not (is_frame or isinstance(value, option.kind.types)):
+        raise InputError(f"`{name}`: {value!r} cannot be used. Give {option.kind.in_words}.")
+    return str(value) if option.kind is NAME else value
 
 
 def _texts(value: Any, flag: str, form: str) -> tuple[str, ...]:

@@ -50,8 +50,8 @@ class PhaseType:
     1.0
     """
 
-    initial: np.ndarray
-    generator: np.ndarray
+    initial: np.ndarray  # the probability of starting in each phase
+    generator: np.ndarray  # the rates between the phases, row by row
 
     def __post_init__(self) -> None:
         initial, generator = _numbers(self.initial, "initial"), _numbers(self.generator, "generator")

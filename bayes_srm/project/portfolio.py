@@ -9,22 +9,22 @@ from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import quote
 
 import pandas as pd
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import with_saved_plans
-from bayes_srm.errors import InputError
+from bayes_srm.errors import InputError, Spelling
 from bayes_srm.evaluation.trends import Asked, asked_for, trend_of
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.io.reading import read
 from bayes_srm.project.concurrent_reading import read_concurrently
 from bayes_srm.project.settings import DEFAULT_SETTINGS, GATE_SEED, Given, read_config
 from bayes_srm.report import portfolio as words
-from bayes_srm.report.assessment_summary import summarise
-from bayes_srm.report.schema import Project
+from bayes_srm.summary.assessment import summarise
+from bayes_srm.summary.portfolio import Project
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.files import PathLike, write_text
 from bayes_srm.utils.jobs import Failed, Workers, run_jobs
@@ -37,7 +37,7 @@ class Portfolio(Shown):
 
     @property
     def projects(self) -> pd.DataFrame:
-        return pd.DataFrame(self.rows)
+        return pd.DataFrame(self.rows, columns=Project._fields)
 
     def _view(self) -> View:
         headings, rows = words.table(self.rows)
@@ -45,14 +45,10 @@ class Portfolio(Shown):
         return View(words.headline(self.rows), table, words.remarks(self.rows))
 
 
-def _as_it_is(summary: Any) -> Any:
-    return summary
-
-
 class Voice(NamedTuple):
     """How the products' pages speak to their reader: of Python's arguments, or of the command line's flags."""
 
-    respell: Callable[[Any], Any] = _as_it_is
+    spell: Spelling = str
     command: Callable[[str, int], str] | None = None  # that assesses one settings file with one seed
 
 
@@ -119,18 +115,18 @@ def assess_portfolio(
     back = None if report is None else f"../{quote(Path(report).name)}"
     outcomes = _outcomes(paths, Workers(executor, scheduler), seed, voice, back, progress)
     for number, (row, page) in enumerate(outcomes, 1):
-        progress(f"Assessed {number} of {len(paths)}: {row['name']}")
+        progress(f"Assessed {number} of {len(paths)}: {row.name}")
         if folder and page:
-            row["report"] = str(folder / pages[row["file"]])
-            write_text(folder / pages[row["file"]], page)
+            row = row._replace(report=str(folder / pages[row.file]))
+            write_text(folder / pages[row.file], page)
         elif folder:  # an older page would still give a verdict
-            (folder / pages[row["file"]]).unlink(missing_ok=True)
+            (folder / pages[row.file]).unlink(missing_ok=True)
         rows.append(row)
-    rows.sort(key=lambda row: (words.rank(row), paths.index(row["file"])))
+    rows.sort(key=lambda row: (words.rank(row), paths.index(row.file)))
     if report is not None:
         from bayes_srm.report.html import write_portfolio
 
-        write_portfolio(voice.respell(rows), report)
+        write_portfolio(rows, report)
     return Portfolio(rows)
 
 
@@ -190,7 +186,9 @@ def _outcomes(
             yield path, partial(_assessed, names[path], path, arguments, trend, voice, link_back)
 
     for path, outcome in chain(run_jobs(jobs(), workers, len(paths) > 1), unread):
-        yield Outcome(words.failed(names[path], path, outcome.message)) if isinstance(outcome, Failed) else outcome
+        if isinstance(outcome, Failed):
+            outcome = Outcome(Project(names[path], path, error=voice.spell(outcome.message)))
+        yield outcome
 
 
 def _read_product(path: str, progress: Progress) -> tuple[Given, Asked | None]:
@@ -209,9 +207,8 @@ def _assessed(
     if voice.command:
         result = replace(result, provenance=result.provenance | {"command": voice.command(path, result.seed)})
     trend = asked and trend_of(result, asked, arguments, lambda step: None)
-    summary = summarise(result, None, trend, in_detail=link_back is not None)
-    summary = voice.respell(summary)
-    summary["data"]["product"] = name
+    summary = summarise(result, None, trend, in_detail=link_back is not None, spell=voice.spell)
+    summary = replace(summary, data=replace(summary.data, product=name))
     row = words.row(name, path, summary)
     if link_back is None:
         return Outcome(row)

@@ -1,13 +1,14 @@
 """The TOML file in which a team keeps its criteria, priors and reading options."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, setting
+from bayes_srm.options import PAIRS, SETTINGS_TABLES, TEXTS, Kind
 from bayes_srm.utils.files import parse_toml, read_text, read_toml
 
 if TYPE_CHECKING:
@@ -18,20 +19,7 @@ Reader = Callable[[str | list[str], Given], "FailureLog"]
 GATE_SEED = 0  # so that a rerun gives the same verdict
 READ_FROM_FILES = ("holidays", "changes", "releases")  # the reading options that name a file
 DEFAULT_SETTINGS = "release.toml"
-NUMBER, NUMBER_OR_TEXT = (int, float), (int, float, str)
-ASSESS: dict[str, Any] = {
-    **dict.fromkeys(("draws", "chains", "seed", "open_bugs", "all_but", "faults", "track_record"), int),
-    **dict.fromkeys(("horizon", "repair_time", "crews"), NUMBER_OR_TEXT),
-    **dict.fromkeys(("noise", "detections", "backend"), str),
-    "planned_effort": NUMBER,
-    "models": list,
-    "history": list,
-    **dict.fromkeys(("plan", "fix_dates"), dict),
-    **dict.fromkeys(("accept", "admit"), (list, str)),
-    **dict.fromkeys(("backlog", "anonymous", "stop_and_fix", "endgame"), bool),
-    "what_if": (str, dict, list),
-    "trend": (int, str, list),
-}
+TOP_LEVEL = {"file": TEXTS, **dict.fromkeys([*SETTINGS_TABLES, "priors"], PAIRS)}
 
 
 class Config(NamedTuple):
@@ -148,10 +136,13 @@ def _settings_in(path: str) -> Config:
     from bayes_srm.release.criteria import Criteria
 
     table = read_toml(path)
-    _check(table, {"file": (str, list), **dict.fromkeys([*_tables(), "priors"], dict)}, path)
+    _check_keys(table, TOP_LEVEL, path)
+    _check_kinds(table, TOP_LEVEL, path)
     _with_names_as_written(table, path)
-    for name, known in _tables().items():
-        _check(table.get(name, {}), known, f"{path}: [{name}]")
+    kinds = {name: {option.name: option.kind for option in options} for name, options in SETTINGS_TABLES.items()}
+    for name in SETTINGS_TABLES:
+        _check_keys(table.get(name, {}), kinds[name], f"{path}: [{name}]")
+    _check_kinds(table.get("assess", {}), kinds["assess"], f"{path}: [assess]")  # `read` and `Criteria` check theirs
     try:
         Criteria.of(table.get("criteria"))
     except InputError as error:
@@ -192,21 +183,16 @@ def _settings_in(path: str) -> Config:
     )
 
 
-def _tables() -> dict[str, dict[str, Any]]:
-    """The keys of each, with the kinds of value that are checked here."""
-    from bayes_srm.io.options import ReadOptions
-    from bayes_srm.release.criteria import Criteria
+def _check_keys(table: Given, known: Collection[str], place: str) -> None:
+    for name in table:
+        if name in known:
+            continue
+        homes = [home for home, options in SETTINGS_TABLES.items() if any(name == each.name for each in options)]
+        remedy = f"Move it under [{homes[0]}]" if homes else f"Use {', '.join(known)}"
+        raise InputError(f"{place}: {name!r} is not a setting here. {remedy}.")
 
-    reading = {field.name: object for field in fields(ReadOptions)}
-    return {"read": reading, "criteria": {field.name: object for field in fields(Criteria)}, "assess": ASSESS}
 
-
-def _check(table: Given, kinds: dict[str, Any], place: str) -> None:
+def _check_kinds(table: Given, kinds: dict[str, Kind], place: str) -> None:
     for name, value in table.items():
-        if name not in kinds:
-            homes = [f"Move it under [{home}]" for home, known in _tables().items() if name in known]
-            raise InputError(f"{place}: {name!r} is not a setting here. {[*homes, 'Use ' + ', '.join(kinds)][0]}.")
-        if not isinstance(value, kinds[name]):
-            raise InputError(
-                f"{place}: {name} = {value!r} is the wrong kind of value. See docs/reference.md for the right one."
-            )
+        if not isinstance(value, kinds[name].types):
+            raise InputError(f"{place}: {name} = {value!r} is the wrong kind of value. Give {kinds[name].in_words}.")

@@ -29,10 +29,12 @@ if TYPE_CHECKING:
 
 
 class Share(NamedTuple):
-    covariate: str
-    amount: float
+    """One activity's share of a budget."""
+
+    covariate: str  # the activity's column
+    amount: float  # what to spend on it
     chance_best: float  # that a unit of it finds more than a unit of any other
-    most_seen: float
+    most_seen: float  # the most that any past interval spent on it
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -16,10 +16,12 @@ from bayes_srm.release.limits import BacklogLimit
 
 
 class NotCounted(NamedTuple):
-    reason: str  # "version" or "type"
-    value: str
-    keys: list[str]
-    limits: list[str]
+    """Open issues that would have broken a limit, but for one value."""
+
+    reason: str  # `version` or `type`
+    value: str  # that version or type
+    keys: list[str]  # their keys
+    limits: list[str]  # the names of those limits
 
 
 def not_counted(criteria: Criteria, log: FailureLog) -> list[NotCounted]:

@@ -19,7 +19,6 @@ from bayes_srm.models.earlier_releases import found_by
 from bayes_srm.release.limits import Limit
 from bayes_srm.release.scopes import Scope
 from bayes_srm.report.controls import time_shown
-from bayes_srm.report.phrases import printable
 from bayes_srm.report.release_plots import plot_after_release, plot_endgame, plot_track_record
 from bayes_srm.report.style import (
     BLUE,
@@ -40,6 +39,7 @@ from bayes_srm.report.style import (
     time_axis,
 )
 from bayes_srm.report.wording import GROUPS_SHOWN
+from bayes_srm.summary.phrases import printable
 from bayes_srm.utils.display import number
 
 SHARES_OF_N = (0.1, 0.3, 0.5, 0.7, 0.9)  # the counts whose curves are drawn lie at these quantiles, over all times

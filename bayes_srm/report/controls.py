@@ -10,6 +10,7 @@ import json
 import shlex
 import zlib
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,11 +28,12 @@ from bayes_srm.release.expected import chances_by_bound
 from bayes_srm.release.verdict import UNDECIDING
 from bayes_srm.report import endgame, headline, verdict
 from bayes_srm.report.advice import rows_of
-from bayes_srm.report.alternatives import change_in_words
-from bayes_srm.report.phrases import anchored, date_after, date_named, day_named, printable
-from bayes_srm.report.schema import Assessed, Summary, as_range
 from bayes_srm.report.style import place_on_axis
+from bayes_srm.summary.alternatives import change_in_words
+from bayes_srm.summary.phrases import anchored, date_after, date_named, day_named, printable
+from bayes_srm.summary.schema import Assessed
 
+PageData = dict[str, Any]  # as the scripts of the page read it
 MOST_STORED = 3_300_000  # characters of paths, over all variants
 LARGEST = 65_535  # of a stored number
 MOST_DATES = 16
@@ -45,7 +47,7 @@ def time_shown(decision: Decision) -> float:
     return min(wanted, float(decision.criteria.search or 0), max(tested_range(decision.log), decision.time_weighed))
 
 
-def controls(result: Assessment, summary: Assessed) -> Summary | None:
+def controls(result: Assessment, summary: Assessed) -> PageData | None:
     criteria = result.criteria
     if not criteria.has_limits:
         return None
@@ -70,7 +72,7 @@ def controls(result: Assessment, summary: Assessed) -> Summary | None:
         "movesWithThePlan": result.endgame is not None,
         "variants": variants,
         "freeze": variants[1]["change"] if frozen else None,
-        "rows": [place_of[each["what_if"], *each["admit"]] for each in rows_of(summary)],
+        "rows": [place_of[each.what_if, *each.admit] for each in rows_of(summary)],
         "limits": _limits(result, summary, bugs),
         "bugs": {"numbers": bugs.tolist(), "keys": _keys(result, bugs)},
         "gate": _gate(result, summary),
@@ -118,13 +120,13 @@ def _plans(result: Assessment, alternatives: list[Alternative]) -> dict[float, s
     return {time: plans[time] for time in sorted(plans) if 0 < time <= tested_range(result.log)}
 
 
-def _plan(time: float, day: str | None, result: Assessment, summary: Assessed) -> Summary:
-    day = day or (date_after(time, summary["data"]) if has_whole_days(result.log) else None)
-    name = date_named(day, summary["data"]) if day else day_named(time, summary["data"], exactly=True)
+def _plan(time: float, day: str | None, result: Assessment, summary: Assessed) -> PageData:
+    day = day or (date_after(time, summary.data) if has_whole_days(result.log) else None)
+    name = date_named(day, summary.data) if day else day_named(time, summary.data, exactly=True)
     return {"time": time, "name": name, "value": day or time, "across": float(place_on_axis(result.log, time))}
 
 
-def _grid(times: np.ndarray, result: Assessment, summary: Assessed) -> Summary:
+def _grid(times: np.ndarray, result: Assessment, summary: Assessed) -> PageData:
     """Describe some times. A date can be read off only where the one before it is among them."""
     is_daily = has_whole_days(result.log)
     next_days = [up_to_whole_days(np.array([time + 1e-6]), result.log)[0] for time in times[:-1]] if is_daily else []
@@ -137,11 +139,11 @@ def _grid(times: np.ndarray, result: Assessment, summary: Assessed) -> Summary:
     }
 
 
-def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bugs: np.ndarray) -> Summary:
+def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bugs: np.ndarray) -> PageData:
     change, _, decision, _ = alternative
     assert decision.readiness is not None
     of_the_queue = replace(change, planned=None, defer=())
-    words = change_in_words(alternative._replace(what_if=of_the_queue), summary["data"])
+    words = change_in_words(alternative._replace(what_if=of_the_queue), summary.data)
     deferred = set(map(bare_key, change.defer))
     is_tested = decision.readiness.times <= tested_range(result.log)
     firsts = [decision.time, decision.ready_time]
@@ -151,7 +153,7 @@ def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bu
         if change.changes_the_queue
         else None,
         "deferred": [place for place, key in enumerate(_keys(result, bugs)) if bare_key(key) in deferred],
-        "ships": " ".join(endgame.on_shipping(summary, decision.ships and as_range(decision.ships))),
+        "ships": " ".join(endgame.on_shipping(summary, decision.ships)),
         "grid": _grid(decision.readiness.times[is_tested], result, summary),
         "chances": decision.readiness.joint[is_tested].tolist(),
         "found": [
@@ -163,7 +165,7 @@ def _variant(alternative: Alternative, result: Assessment, summary: Assessed, bu
 
 
 def _add_paths(
-    variants: list[Summary], alternatives: list[Alternative], result: Assessment, summary: Assessed, plans: list[float]
+    variants: list[PageData], alternatives: list[Alternative], result: Assessment, summary: Assessed, plans: list[float]
 ) -> None:
     """Give the variants what lets the page change their limits, the other dates first, as far as there is room."""
     room = MOST_STORED
@@ -195,7 +197,7 @@ def _add_paths(
         paths["closedBy"] = closed_by if room >= 0 or not place else None
 
 
-def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary, str | None]:
+def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[PageData, str | None]:
     """Give the counts of each limit, and when each bug leaves.
 
     With crews a deferred bug frees its crew, so it cannot just be taken from the counts. Nor can it from an age.
@@ -212,13 +214,13 @@ def _paths(decision: Decision, until: float, bugs: np.ndarray) -> tuple[Summary,
     return paths, _deflated(closed_by.tobytes(), zlib.Z_RLE) if is_additive else None
 
 
-def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Summary]:
+def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[PageData]:
     criteria = result.criteria
     counted = criteria.counted_by(result.log)[open_rows(result.log)[bugs]].T if bugs.size else ()
     counted_by = dict(zip(criteria.open_limits, counted, strict=False))
     described = []
     for name, limit in criteria.limits.items():
-        shown = summary["release"]["limits"][name]
+        shown = summary.release.limits[name]
         unsettled = [
             {"code": KINDS[x.kind].code, "count": int(x.rows.sum()), "room": x.room_needed, "atZero": x.only_at_zero}
             for x in limit.unsettled(result.log)
@@ -231,13 +233,13 @@ def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Sum
                 "countsBugs": limit.counts_bugs,
                 "isWhole": limit.counts_bugs or (name in criteria.open_limits and limit.bound % 1 == 0),
                 "bound": limit.bound,
-                "words": shown["words"]["many"],
-                "subject": anchored(printable(shown["words"]["subject"])),
-                "today": verdict.today_of(shown, summary["release"]),
-                "now": shown["now"],
-                "unknown": shown["unknown"],
-                "roomForUnknown": (shown["at_worst"] or 0) - (shown["now"] or 0),
-                "deferred": shown["deferred"],
+                "words": shown.words.many,
+                "subject": anchored(printable(shown.words.subject)),
+                "today": verdict.today_of(shown, summary.release),
+                "now": shown.now,
+                "unknown": shown.unknown,
+                "roomForUnknown": (shown.at_worst or 0) - (shown.now or 0),
+                "deferred": shown.deferred,
                 "counts": np.asarray(counted_by.get(name, ()), int).tolist(),
                 "unsettled": unsettled,
                 "most": LARGEST - 1,
@@ -246,12 +248,12 @@ def _limits(result: Assessment, summary: Assessed, bugs: np.ndarray) -> list[Sum
     return described
 
 
-def _gate(result: Assessment, summary: Assessed) -> Summary:
+def _gate(result: Assessment, summary: Assessed) -> PageData:
     """Give what `release.verdict` needs, beside the limits' own counts."""
     unsettled = [each.kind for limit in result.criteria.limits.values() for each in limit.unsettled(result.log)]
     doubts = [
-        {"code": doubt.code, "text": anchored(printable(f"{words['finding']} {words['remedy']}"))}
-        for doubt, words in zip(result.doubts, summary["gate"]["standing"], strict=True)
+        {"code": doubt.code, "text": anchored(printable(f"{words.finding} {words.remedy}"))}
+        for doubt, words in zip(result.doubts, summary.gate.standing, strict=True)
         if doubt.kind not in unsettled
     ]
     today = result.decision.today
@@ -265,7 +267,7 @@ def _gate(result: Assessment, summary: Assessed) -> Summary:
     }
 
 
-def _command(result: Assessment) -> Summary:
+def _command(result: Assessment) -> PageData:
     """Give the arguments of the last command, if one made this result, and the settings that a flag replaces whole."""
     commands = result.provenance.get("command")
     words = shlex.split(f"\n{commands}".rpartition("\nbayes-srm ")[2]) if commands else None

@@ -1,8 +1,6 @@
 """The answer that can be said aloud: one chance, and one date from the same curve."""
 
 from bayes_srm.release.verdict import State
-from bayes_srm.report.phrases import date_named, day_named
-from bayes_srm.report.schema import Assessed
 from bayes_srm.report.verdict import (
     OVER_A_YEAR,
     UNTESTED,
@@ -15,6 +13,8 @@ from bayes_srm.report.verdict import (
     searched,
     wanted,
 )
+from bayes_srm.summary.phrases import date_named, day_named
+from bayes_srm.summary.schema import Assessed
 
 # The page's controls fill in the same sentences.
 STATES = {
@@ -54,12 +54,12 @@ COLOURS = dict.fromkeys(State, "untrusted") | {
 def sentences(summary: Assessed) -> dict[str, str]:
     """Give the sentences that the first line is made of, by name. Without dates, a time takes no preposition."""
     found = {str(state): text for state, text in STATES.items()} | ENDINGS
-    found |= OF_A_BACKLOG if summary["release"]["is_continuous"] else {}
-    return found if summary["data"]["end_date"] else {name: x.replace(" on {", " {") for name, x in found.items()}
+    found |= OF_A_BACKLOG if summary.release.is_continuous else {}
+    return found if summary.data.end_date else {name: x.replace(" on {", " {") for name, x in found.items()}
 
 
 def subject(summary: Assessed) -> str:
-    return summary["data"]["release"] or "The release"
+    return summary.data.release or "The release"
 
 
 def a_chance(percentage: str) -> str:
@@ -71,51 +71,49 @@ def a_chance(percentage: str) -> str:
 
 def planned_day_named(summary: Assessed) -> str | None:
     """Name the planned date, even if it has gone by or is far off."""
-    planned = summary["release"].get("planned")
+    planned = summary.release.planned
     if planned is None:
         return None
-    if planned["date"]:
-        return date_named(planned["date"], summary["data"])
-    return day_named(planned["time"], summary["data"], exactly=True) if planned["time"] else "now"
+    if planned.date:
+        return date_named(planned.date, summary.data)
+    return day_named(planned.time, summary.data, exactly=True) if planned.time else "now"
 
 
 def headline(summary: Assessed) -> str:
-    release = summary["release"]
-    planned = release.get("planned")
+    release = summary.release
+    planned = release.planned
     words = {"name": subject(summary), "wanted": wanted(release), "search": searched(summary)}
     if planned:
         words["day"] = str(planned_day_named(summary))
-        words["chance"] = a_chance(against(planned["chance_met"], release))
+        words["chance"] = a_chance(against(planned.chance_met, release))
     forms = sentences(summary)
-    return " ".join([forms[release["state"]], *_ending(summary, forms, words)]).format_map(words)
+    return " ".join([forms[release.state], *_ending(summary, forms, words)]).format_map(words)
 
 
 def _ending(summary: Assessed, forms: dict[str, str], words: dict[str, str]) -> list[str]:
     """Choose the sentences that follow the state, and add their date to `words`."""
-    release = summary["release"]
-    planned = release.get("planned")
-    has_chance = bool(planned_day(summary) and planned and planned["time"])
-    if release["status"] == "met_now" or release["state"] == State.TOO_CLOSE:
-        return [forms["still"]] if has_chance and release["status"] == "met_now" else []
+    release = summary.release
+    planned = release.planned
+    has_chance = bool(planned_day(summary) and planned and planned.time)
+    if release.status == "met_now" or release.state == State.TOO_CLOSE:
+        return [forms["still"]] if has_chance and release.status == "met_now" else []
     far = (
-        [f"The planned date is {OVER_A_YEAR} away, {UNTESTED}."]
-        if planned and planned["time"] and not has_chance
-        else []
+        [f"The planned date is {OVER_A_YEAR} away, {UNTESTED}."] if planned and planned.time and not has_chance else []
     )
-    time = release["ready_time"]
+    time = release.ready_time
     if time is not None and not is_untested(time, summary):
         words["date"] = review_named(time, summary, exactly=True)
         return [*far, forms["reaches" if has_chance else "unplanned"]]
-    if has_chance and release["time"] and not is_untested(release["time"], summary):
-        words["date"] = day_named(release["time"], summary["data"], exactly=True)
+    if has_chance and release.time and not is_untested(release.time, summary):
+        words["date"] = day_named(release.time, summary.data, exactly=True)
         return [forms["earlier"]]
     return [*far, forms["never"]]
 
 
 def on_checking_again(summary: Assessed) -> list[str]:
     """Say when the first review may pass, where no date can be fixed."""
-    release = summary["release"]
-    time = release["ready_time"]
+    release = summary.release
+    time = release.ready_time
     has_date = time is not None and not is_untested(time, summary)
     even = ready_by("50", summary)
     if has_date or planned_day(summary) or even is None:

@@ -20,7 +20,6 @@ from bayes_srm.report import (
     headline,
     log_summary,
     open_bugs,
-    phrases,
     portfolio,
     track_record,
     trends,
@@ -29,12 +28,15 @@ from bayes_srm.report import (
 )
 from bayes_srm.report.answer import Room, answer, footer
 from bayes_srm.report.assessment_plots import scoped_limit
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.charts import inline_svg
 from bayes_srm.report.controls import controls
 from bayes_srm.report.plots import plot
-from bayes_srm.report.schema import Assessed, Project, Summary
 from bayes_srm.report.style import new_axes
+from bayes_srm.summary import phrases
+from bayes_srm.summary.assessment import summarise
+from bayes_srm.summary.fits import Checked
+from bayes_srm.summary.portfolio import Project
+from bayes_srm.summary.schema import Assessed
 from bayes_srm.utils.files import PathLike, write_text
 
 
@@ -96,24 +98,25 @@ def assessment_page(result: Assessment, summary: Assessed, trend: Trend | None, 
         result=result,
         trend=trend,
         summary=summary,
-        title=" ".join(filter(None, [summary["data"]["product"], summary["data"]["release"]])) + ": release assessment",
+        title=" ".join(filter(None, [summary.data.product, summary.data.release])) + ": release assessment",
         link_back=link_back,
         answer=answer(summary, Room(keys=3)),
         footer=footer(summary),
         provenance=result.provenance,
+        diagnostics={model.name: model.diagnostics for model in summary.models} | result.backlog_diagnostics,
         controls=controls(result, summary),
         band_draws=result.backlog and len(result.backlog.outlook.values),
-        scoped_limit=scoped and summary["release"]["limits"][scoped]["words"]["subject"],
+        scoped_limit=scoped and summary.release.limits[scoped].words.subject,
         numbers=result.open_bugs().index if result.lists_open_bugs else (),
     )
 
 
-def write_check_report(check: Prequential, summary: Summary, path: PathLike) -> None:
+def write_check_report(check: Prequential, summary: Checked, path: PathLike) -> None:
     write_text(path, _page("check.html", result=check, summary=summary))
 
 
 def write_portfolio(projects: list[Project], path: PathLike) -> None:
     """Write the portfolio's page. Its links are relative, so that the page and its folder can be moved together."""
     folder = Path(path).parent
-    links = [each["report"] and quote(Path(each["report"]).relative_to(folder).as_posix()) for each in projects]
+    links = [each.report and quote(Path(each.report).relative_to(folder).as_posix()) for each in projects]
     write_text(path, _page("portfolio.html", projects=projects, links=links))

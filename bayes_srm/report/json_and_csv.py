@@ -1,12 +1,12 @@
 """JSON and CSV that any program can read safely."""
 
 import json
-import math
 import re
 from typing import TYPE_CHECKING
 
-from bayes_srm.report.phrases import printable
+from bayes_srm.summary.phrases import printable
 from bayes_srm.utils.files import PathLike, write_text
+from bayes_srm.utils.plain_data import as_plain
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,16 +17,7 @@ def to_json(summary: object) -> str:
 
     What is infinite or undefined becomes null. No text in it is a command to a CI system that shows it.
     """
-    return re.sub(r"#(?=#\w*\[)", r"\\u0023", json.dumps(_finite(summary), indent=2, allow_nan=False))
-
-
-def _finite(value: object) -> object:
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, dict):
-        return {key: _finite(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_finite(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return re.sub(r"#(?=#\w*\[)", r"\\u0023", json.dumps(as_plain(summary), indent=2, allow_nan=False))
 
 
 def write_csv(path: PathLike, table: "pd.DataFrame") -> None:

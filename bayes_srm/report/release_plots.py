@@ -9,9 +9,9 @@ from bayes_srm.assessment.track_record import WEEKS_BEFORE
 from bayes_srm.errors import InputError
 from bayes_srm.models.endgame.counts import DAYS_A_WEEK
 from bayes_srm.models.endgame.spells import shipping_time
-from bayes_srm.report.after_release import summarise_after_release
-from bayes_srm.report.phrases import counted, printable
 from bayes_srm.report.style import BLUE, GREY, INK, ORANGE, SKY, Axes, fan, finish, literal, mark_deferred
+from bayes_srm.summary.endgame import summarise_after_release
+from bayes_srm.summary.phrases import counted, printable
 
 LONGEST_TICK = 10  # characters
 # In weeks: what is shown before today and after shipping, and the least that is shown before shipping.
@@ -49,15 +49,15 @@ def plot_after_release(result: Assessment, ax: Axes) -> None:
     if result.after_release_fit is None:
         raise InputError("This assessment has no such plot: that needs a `release` that bugs are targeted at.")
     after = summarise_after_release(result, result.after_release_fit)
-    earlier = [release for release in after["earlier"] if release["is_complete"]]
-    forecast = after["new_bugs"]
+    earlier = [release for release in after.earlier if release.is_complete]
+    forecast = after.new_bugs
     if earlier:
         places = range(len(earlier))
-        ax.plot(places, [each["new_bugs"] for each in earlier], "o", color=INK, label="After it")
-        ax.plot(places, [each["before"] for each in earlier], "_", color=GREY, markersize=12, label="Before it")
-    ax.vlines(len(earlier), forecast["lower"], forecast["upper"], color=BLUE, linewidth=8, alpha=0.25, label="90%")
-    ax.plot(len(earlier), forecast["median"], "o", color=BLUE, label="Forecast")
-    _releases_across(ax, [*(each["name"] for each in earlier), result.after_release_fit.model.name])
+        ax.plot(places, [each.new_bugs for each in earlier], "o", color=INK, label="After it")
+        ax.plot(places, [each.before for each in earlier], "_", color=GREY, markersize=12, label="Before it")
+    ax.vlines(len(earlier), forecast.lower, forecast.upper, color=BLUE, linewidth=8, alpha=0.25, label="90%")
+    ax.plot(len(earlier), forecast.median, "o", color=BLUE, label="Forecast")
+    _releases_across(ax, [*(each.name for each in earlier), result.after_release_fit.model.name])
     ax.locator_params("y", integer=True)
     finish(ax, f"New {result.log.noun}s")
 

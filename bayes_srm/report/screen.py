@@ -1,13 +1,14 @@
-"""An assessment in the terminal: one screen by default, and everything on request."""
+"""An assessment in the terminal: one screen by default, and everything on request. And a portfolio of them."""
 
 from rich.text import Text
 
 from bayes_srm.release.verdict import State
-from bayes_srm.report import changes, headline, log_summary, open_bugs, terminal, trends, verdict, wording
+from bayes_srm.report import changes, headline, log_summary, open_bugs, portfolio, terminal, trends, verdict, wording
 from bayes_srm.report.answer import Room, answer, footer
 from bayes_srm.report.blocks import Block, Table
-from bayes_srm.report.schema import Assessed
 from bayes_srm.report.terminal import tabulated, wrapped
+from bayes_srm.summary.portfolio import Projects
+from bayes_srm.summary.schema import Assessed
 
 SCREEN_LINES = 24
 STYLES = {"pass": "green", "fail": "red", "untrusted": "yellow", "": ""}
@@ -52,34 +53,43 @@ def _drawn(block: Block, summary: Assessed, title: str) -> list[Text]:
 
 def _headline_style(summary: Assessed, title: str) -> str:
     """A gate's line has the colour of its verdict, even where the release is on course."""
-    colour = summary["gate"]["result"] if title else headline.COLOURS[State(summary["release"]["state"])]
+    colour = summary.gate.result if title else headline.COLOURS[State(summary.release.state)]
     return f"bold {STYLES[colour or '']}".strip()
 
 
 def show_explanation(summary: Assessed, title: str) -> None:
-    terminal.say(*summary["explanation"])
+    terminal.say(*summary.explanation)
     terminal.say(f"{title} {headline.headline(summary)}", style=_headline_style(summary, title))
 
 
 def show_in_detail(summary: Assessed, title: str) -> None:
-    release = summary["release"]
+    release = summary.release
     terminal.show(_screen(summary, title, Room(keys=None)))
-    terminal.say(*wording.outlook(summary) * bool(summary["gate"]["result"]))
+    terminal.say(*wording.outlook(summary) * bool(summary.gate.result))
     terminal.say(*wording.in_detail(summary), *changes.in_detail(summary), *verdict.by_mle(summary), "")
-    bugs = open_bugs.first_few(summary, width=terminal.console().width) if summary["advice"] else None
+    bugs = open_bugs.first_few(summary, width=terminal.console().width) if summary.advice else None
     tables = [
         *([bugs] if bugs else []),
         *([trends.table(summary)] if trends.weeks(summary) else []),
-        *([verdict.limits_table(summary)] if len(release.get("limits", ())) > 1 else []),
-        *([wording.groups_table(summary, wording.GROUPS_SHOWN)] if "groups" in summary else []),
+        *([verdict.limits_table(summary)] if len(release.limits) > 1 else []),
+        *([wording.groups_table(summary, wording.GROUPS_SHOWN)] if summary.groups else []),
         (None, wording.forecast_table(summary)),
         wording.models_table(summary),
     ]
     for table in tables:
         terminal.show([*tabulated(*table), Text()])
     terminal.say(*filter(None, [wording.models_key(tables[-1][1], summary)]))
-    if summary["noise"] == "drift":
+    if summary.noise == "drift":
         terminal.say("These curves are averaged with a rate that drifts. `compare` ranks others, under Poisson noise.")
     terminal.show_read(summary)
     terminal.say(" ".join([log_summary.trend(summary), *wording.basis(summary)]), style="dim")
-    terminal.say(f"Ranges are 90% intervals. Seed {summary['seed']}.", style="dim")
+    terminal.say(f"Ranges are 90% intervals. Seed {summary.seed}.", style="dim")
+
+
+def show_portfolio(summary: Projects) -> None:
+    def colour(state: str) -> str:
+        return STYLES.get(portfolio.ROW_CLASSES[state.removesuffix(" *")], "")
+
+    terminal.say(portfolio.headline(summary.projects), "", style="bold")
+    terminal.show(tabulated(*portfolio.table(summary.projects), colour))
+    terminal.say(*portfolio.remarks(summary.projects), style="yellow")

@@ -12,9 +12,8 @@ from rich.text import Text
 
 from bayes_srm.cells.words import some_of
 from bayes_srm.report import log_summary
-from bayes_srm.report.phrases import anchored, inert, percent, printable, spread
-from bayes_srm.report.schema import Data, Inspection, Summary
-from bayes_srm.utils.display import number
+from bayes_srm.summary.log import Data, Inspection
+from bayes_srm.summary.phrases import anchored, inert, printable
 
 WIDEST, SECONDS_BETWEEN_LINES = 110, 2
 SHIPPED_SHOWN = 12
@@ -104,64 +103,39 @@ def download_progress() -> Iterator[Callable[[str], None]]:
         yield spinner if sys.stderr.isatty() else in_a_log
 
 
-def show_read(summary: Inspection | Summary) -> None:
-    data = summary["data"]
-    say(f"{data['source']}: {log_summary.window(data)}", *log_summary.left_out(data))
+def show_read(summary: Inspection) -> None:
+    data = summary.data
+    say(f"{data.source}: {log_summary.window(data)}", *log_summary.left_out(data))
 
 
 def show_inspection(summary: Inspection) -> None:
     show_read(summary)
-    say(*log_summary.read_as(summary), *summary["data"]["notes"], log_summary.trend(summary))
-    _show_legend(summary["data"])
-    _show_releases(summary["data"])
-    warn(summary["warnings"])
+    say(*log_summary.read_as(summary), *summary.data.notes, log_summary.trend(summary))
+    _show_legend(summary.data)
+    _show_releases(summary.data)
+    warn(summary.warnings)
 
 
 def _show_releases(data: Data) -> None:
     """Show the latest that have shipped, and those to come."""
-    in_order = sorted(data["releases"], key=lambda each: (each["shipped"] or "~", each["planned"] or "~"))
-    first = max(sum(bool(each["shipped"]) for each in in_order) - SHIPPED_SHOWN, 0)
-    rows = [[str(x["name"]), x["shipped"] or "not yet", x["planned"] or ""] for x in in_order[first:]]
+    in_order = sorted(data.releases, key=lambda each: (each.shipped or "~", each.planned or "~"))
+    first = max(sum(bool(each.shipped) for each in in_order) - SHIPPED_SHOWN, 0)
+    rows = [[str(x.name), x.shipped or "not yet", x.planned or ""] for x in in_order[first:]]
     if rows:
         say("")
         table(["Release", "Shipped", "Planned"], [[f"{first:,} earlier", "", ""]] * bool(first) + rows)
 
 
 def _show_legend(data: Data) -> None:
-    if used := [[each["header"], each["role"], each["recognised_by"]] for each in data["columns"] if each["role"]]:
+    if used := [[each.header, each.role, each.recognised_by or ""] for each in data.columns if each.role]:
         say("")
         table(["Column", "Role", "Recognised by"], used)
-    if unused := [each["header"] for each in data["columns"] if not each["role"]]:
+    if unused := [each.header for each in data.columns if not each.role]:
         say(f"Columns without a role, which filters can use: {some_of(unused, 40)}.")
-    if data["values"]:
+    if data.values:
         rows = [
-            [each["role"], each["value"] or "(blank)", each["read_as"], f"{each['rows']:,}", f"{each['counted']:,}"]
-            for each in data["values"]
+            [each.role, each.value or "(blank)", each.read_as, f"{each.rows:,}", f"{each.counted:,}"]
+            for each in data.values
         ]
         say("")
         table(["Role", "Value", "Read as", "Rows", "Counted as bugs"], rows)
-
-
-def show_allocation(summary: Summary) -> None:
-    rows = [[row["covariate"], number(row["amount"]), percent(row["chance_best"])] for row in summary["allocation"]]
-    table(["Activity", "Amount", "Chance that it finds most for each unit"], rows)
-    say(
-        f"That should find {spread(summary['found'])} faults in the next interval, and an even split "
-        f"{spread(summary['found_evenly'])}. The chance that it finds more is {percent(summary['chance_beats_even'])}."
-    )
-    show_read(summary)
-    warn(summary["warnings"])
-
-
-def show_prequential(summary: Summary) -> None:
-    say(*summary["findings"])
-    show_read(summary)
-    warn(summary["warnings"])
-
-
-def show_matrix(initial: Sequence[float], generator: Sequence[Sequence[float]]) -> None:
-    rows = [
-        [str(i), number(start, 4), *(number(rate, 4) for rate in row)]
-        for i, (start, row) in enumerate(zip(initial, generator, strict=True), 1)
-    ]
-    table(["Phase", "Initial", *(f"Generator {i + 1}" for i in range(len(rows)))], rows)

@@ -10,9 +10,19 @@ LEVEL = 0.9
 
 
 class Interval(NamedTuple):
-    median: float
-    lower: float
-    upper: float
+    """A forecast with its 90% range."""
+
+    median: float  # the outcome is as likely to be below this as above
+    lower: float  # the 5% quantile
+    upper: float  # the 95% quantile
+
+
+class DateInterval(NamedTuple):
+    """An interval of times, as dates."""
+
+    median: str | None  # the date of the median
+    lower: str | None  # the earliest date of the range
+    upper: str | None  # the latest
 
 
 def quantile_levels(level: float = LEVEL) -> list[float]:

@@ -9,7 +9,7 @@ import numpy as np
 from loky import get_reusable_executor
 
 import bayes_srm as srm
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 
 def has_nan(value):

@@ -4,7 +4,7 @@ import time
 
 import bayes_srm as srm
 from bayes_srm.release.deciding import decide
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 CASES = {
     "held back by open bugs": {"max_failures": 8, "mission": "30d", "max_open": 12, "probability": 0.8},

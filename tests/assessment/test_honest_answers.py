@@ -17,7 +17,7 @@ from bayes_srm.evaluation.replay import Review, told
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.today import estimate_today
 from bayes_srm.report import changes
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 QUICK = {"models": "constant", "seed": 1}
 NO_BLOCKER = {"name": "Blockers of 2.0", "where": ["Priority=Blocker", "Version=2.0"], "max_open": 0}

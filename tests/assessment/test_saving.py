@@ -11,8 +11,8 @@ from support import PROCESSES
 import bayes_srm as srm
 from bayes_srm.assessment.old_formats import migrated
 from bayes_srm.doubts import Doubt
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import to_json
+from bayes_srm.summary.assessment import summarise
 
 FIXTURES = sorted((Path(__file__).parent / "saved").glob("format-1-*.nc"))
 

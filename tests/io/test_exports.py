@@ -17,7 +17,7 @@ from support import jira_export
 import bayes_srm as srm
 from bayes_srm.domain.calendar import Clock
 from bayes_srm.io.lexicon import tables, words_for
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 COUNTS = [9, 7, 8, 5, 6, 4, 5, 3, 4, 2, 3, 1]
 START = datetime(2024, 1, 13, 9, 30)

@@ -5,7 +5,7 @@ from pytest import approx
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.systems import pooled_systems
 from bayes_srm.domain.trend import laplace
-from bayes_srm.report.log_summary import describe_trend
+from bayes_srm.summary.log import describe_trend
 
 
 def test_failure_times():

@@ -13,8 +13,8 @@ from scipy.special import softmax
 import bayes_srm as srm
 from bayes_srm.inference.nuts import sample
 from bayes_srm.models.earlier_releases import CENTRE, CHANGE, SCATTER, comparable, hierarchy
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.wording import history_sentence
+from bayes_srm.summary.assessment import summarise
 
 WEEKS = np.arange(1, 61)
 

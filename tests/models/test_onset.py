@@ -12,7 +12,7 @@ from pytest import approx
 import bayes_srm as srm
 from bayes_srm.domain.onset import SHORTEST_FIT, find_onset
 from bayes_srm.domain.trend import laplace
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 START, END = pd.Timestamp("2022-01-03"), 980
 

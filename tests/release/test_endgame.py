@@ -16,8 +16,8 @@ from bayes_srm.models.endgame.counts import LifeTables
 from bayes_srm.models.endgame.prior import learnt_prior
 from bayes_srm.models.endgame.spells import Entry, EventHistory
 from bayes_srm.models.endgame.time_left import DAYS_LEFT, Cadence, TimeLeft
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import to_json
+from bayes_srm.summary.assessment import summarise
 
 QUICK = {"models": ["constant"], "seed": 1}
 BLOCKERS = {"groups": [{"where": ["Priority=Blocker"], "max_open": 0}]}

@@ -13,7 +13,7 @@ from support import assert_distributed_as
 import bayes_srm as srm
 from bayes_srm.ctmc import poisson_binomial, simulation, solvers
 from bayes_srm.release.readiness import Met, limits_met
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 MAJOR, MINOR = ({"where": [f"Priority={name}"], "max_open": most} for name, most in (("Major", 7), ("Minor", 5)))
 FAILURES, TIMES = {"max_failures": 5, "mission": 30}, np.array([10.0, 42, 120])

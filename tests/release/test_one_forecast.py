@@ -14,8 +14,8 @@ from simulated_team import Team
 
 import bayes_srm as srm
 from bayes_srm.models.endgame.time_left import DAYS_LEFT
-from bayes_srm.report.assessment_summary import summarise
-from bayes_srm.report.phrases import rounded_to_balance
+from bayes_srm.summary.assessment import summarise
+from bayes_srm.summary.phrases import rounded_to_balance
 
 SWEEPING = Team(releases=9, irregularity=0.4, sprint=1, triages=False, defers=("Blocker", "Major", "Minor"))
 TEAMS = [Team(), SWEEPING, Team(irregularity=0.5, bugs_a_day=0.5, defers=(), seed=2), Team(moves_in=0.3, seed=3)]

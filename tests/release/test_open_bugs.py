@@ -15,9 +15,9 @@ from support import in_words
 import bayes_srm as srm
 from bayes_srm.release.needs import SPEEDS
 from bayes_srm.release.readiness import chance_met
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import to_json
 from bayes_srm.report.log_summary import window
+from bayes_srm.summary.assessment import summarise
 
 TITLE = "=1+1 <b>`seed`</b> @ana [x](https://x.example) \x1b[31m"
 LIMITS = [

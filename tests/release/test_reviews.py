@@ -16,7 +16,7 @@ from bayes_srm.release.cost import costs
 from bayes_srm.release.deciding import decide, with_advice
 from bayes_srm.release.first_passage import INNER_PATHS, REWEIGHTED_DRAWS, review_times
 from bayes_srm.release.reweighting import Reforecaster
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 README = {"max_failures": 8, "mission": "30d", "max_open": 12, "probability": 0.8}
 ONE = {"models": "goel-okumoto", "seed": 1}

@@ -10,7 +10,7 @@ import requests
 from real_servers import DELETED, RELABELLED, REOPENED, TEAM
 
 import bayes_srm as srm
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 pytestmark = pytest.mark.servers
 

@@ -16,10 +16,10 @@ from bayes_srm.forecast.what_if import Capacity, WhatIf
 from bayes_srm.release.expected import chances_of_being_last
 from bayes_srm.report import headline, screen
 from bayes_srm.report.answer import Room, answer
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.blocks import Paragraph
-from bayes_srm.report.log_summary import product_name
 from bayes_srm.report.markdown import gate_markdown, status_message
+from bayes_srm.summary.assessment import summarise
+from bayes_srm.summary.log import product_name
 
 CRITERIA = {"max_open": 10, "probability": 0.8, "groups": [{"where": ["Priority=Blocker"], "max_open": 0}]}
 MONTHS = "January|February|March|April|May|June|July|August|September|October|November|December"

@@ -25,7 +25,7 @@ import bayes_srm as srm
 from bayes_srm.cli.main import main
 from bayes_srm.report import endgame
 from bayes_srm.report.headline import a_chance, headline
-from bayes_srm.report.phrases import date_named, percent
+from bayes_srm.summary.phrases import date_named, percent
 
 pytestmark = pytest.mark.integration
 

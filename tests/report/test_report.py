@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 import bayes_srm as srm
 from bayes_srm.report import terminal
-from bayes_srm.report.assessment_summary import summarise
 from bayes_srm.report.json_and_csv import write_csv
 from bayes_srm.report.markdown import gate_markdown
+from bayes_srm.summary.assessment import summarise
 
 ODD_NAME = '<img src=x onerror="document.title=1"> [bold]*a*|b \x1b[2J $x^$ @team'
 CRITERIA = {"max_failures": 8, "mission": 30, "max_open": 12, "test_cost": 1, "field_cost": 20, "life": 200}

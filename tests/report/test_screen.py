@@ -14,7 +14,7 @@ from bayes_srm.cli.help import EXAMPLES
 from bayes_srm.cli.main import COMMANDS
 from bayes_srm.doubts import Doubt
 from bayes_srm.report import phrases, screen, verdict
-from bayes_srm.report.assessment_summary import summarise
+from bayes_srm.summary.assessment import summarise
 
 
 def printed(summary, capsys):

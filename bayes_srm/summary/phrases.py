@@ -1,17 +1,21 @@
-"""Numbers, times and intervals as people read them. Works on the JSON summaries, so the two always agree."""
+"""Numbers, times and intervals as people read them."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from textwrap import shorten
-from typing import cast
+from typing import TYPE_CHECKING
 
 from bayes_srm.domain.calendar import STRETCH, Clock
 from bayes_srm.models.repair.crews import UNLIMITED
-from bayes_srm.report.schema import Data
+from bayes_srm.summary.log import Data
 from bayes_srm.utils.display import number
+from bayes_srm.utils.intervals import Interval
+
+if TYPE_CHECKING:
+    from bayes_srm.forecast.forecast import Flows
 
 MONTHS = "January February March April May June July August September October November December".split()  # noqa: SIM905
 HALF_A_YEAR = 183  # days
@@ -52,14 +56,11 @@ def percent(chance: float, threshold: float | None = None) -> str:
 
 def found(data: Data) -> str:
     """Name what the log counts, in the plural."""
-    return f"{data['noun']}s"
+    return f"{data.noun}s"
 
 
-def spread(interval: Mapping[str, object], beyond: str = "no limit", digits: int = 2) -> str:
-    median, lower, upper = (
-        number(x, digits) if (x := cast(float, interval[key])) not in (None, math.inf) else beyond
-        for key in ("median", "lower", "upper")
-    )
+def spread(interval: Interval, beyond: str = "no limit", digits: int = 2) -> str:
+    median, lower, upper = (beyond if end == math.inf else number(end, digits) for end in interval)
     return f"{median} ({lower} to {upper})"
 
 
@@ -69,11 +70,11 @@ def counted(count: float, noun: str) -> str:
 
 def in_working_days(time: float, data: Data) -> float:
     """A length of time in the `unit` that is shown. The clock's own day is a seventh of a working week."""
-    return time if data["holidays"] is None else time / STRETCH
+    return time if data.holidays is None else time / STRETCH
 
 
 def unit(data: Data) -> str:
-    return data["unit"] if data["holidays"] is None else "working days"
+    return data.unit if data.holidays is None else "working days"
 
 
 def _rounded(time: float, digits: int = 3) -> float:
@@ -87,22 +88,20 @@ def length(time: float, data: Data) -> str:
 
 def on_the_calendar(time: float, data: Data) -> float:
     """A time from now, with the days off that it passes."""
-    if data["holidays"] is None or not data["end_date"] or math.isinf(time):
+    if data.holidays is None or not data.end_date or math.isinf(time):
         return time
-    return float(Clock(data["holidays"]).calendar_days(datetime.fromisoformat(data["end_date"]), time))
+    return float(Clock(data.holidays).calendar_days(datetime.fromisoformat(data.end_date), time))
 
 
 def from_now(time: float, data: Data, digits: int = 3) -> str:
-    return counted(_rounded(on_the_calendar(time, data), digits), data["unit"])
+    return counted(_rounded(on_the_calendar(time, data), digits), data.unit)
 
 
 def date_after(time: float | None, data: Data) -> str | None:
-    if time is None or not data["end_date"]:
+    if time is None or not data.end_date:
         return None
     try:
-        return (
-            (datetime.fromisoformat(data["end_date"]) + timedelta(days=on_the_calendar(time, data))).date().isoformat()
-        )
+        return (datetime.fromisoformat(data.end_date) + timedelta(days=on_the_calendar(time, data))).date().isoformat()
     except OverflowError:
         return None
 
@@ -116,7 +115,7 @@ def after(time: float, data: Data) -> str:
 
 def day_named(time: float, data: Data, exactly: bool = False) -> str:
     """A forecast date, with no more digits than hold: one that is over half a year off is good only to its month."""
-    if (date := date_after(time, data)) is None or (data["end"] < 2 and data["kind"] != "bugs"):
+    if (date := date_after(time, data)) is None or (data.end < 2 and data.kind != "bugs"):
         return f"{from_now(time, data, 3 if exactly else 2)} from now"
     day = datetime.fromisoformat(date)
     return f"{MONTHS[day.month - 1]} {day.year}" if time > HALF_A_YEAR and not exactly else date_named(date, data)
@@ -125,16 +124,16 @@ def day_named(time: float, data: Data, exactly: bool = False) -> str:
 def date_named(date: str, data: Data) -> str:
     day = datetime.fromisoformat(date)
     month = MONTHS[day.month - 1]
-    today = datetime.fromisoformat(data["end_date"] or date)
+    today = datetime.fromisoformat(data.end_date or date)
     is_clear = day.year == today.year or abs((day - today).days) < HALF_A_YEAR
     return f"{day.day} {month}" + ("" if is_clear else f" {day.year}")
 
 
 def today_named(data: Data) -> str | None:
     """Name the day on which the data end, with its year."""
-    if not data["end_date"]:
+    if not data.end_date:
         return None
-    return f"{date_named(data['end_date'], data)} {data['end_date'][:4]}"
+    return f"{date_named(data.end_date, data)} {data.end_date[:4]}"
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -152,8 +151,9 @@ def crews_named(count: int | None) -> str:
     return "one crew" if count == 1 else f"{count or UNLIMITED} crews"
 
 
-def rounded_to_balance(open_now: int, flows: Mapping[str, float]) -> dict[str, int]:
+def rounded_to_balance(open_now: int, mean_flows: "Flows") -> dict[str, int]:
     """Round the mean flows of bugs so that they still add up, by the method of largest remainders."""
+    flows = mean_flows._asdict()
     signs = {"new": 1, "moved_in": 1, "fixed": -1, "deferred": -1}
     rounded = {name: round(mean) for name, mean in flows.items()}
     excess = open_now + sum(sign * rounded[name] for name, sign in signs.items()) - rounded["open"]

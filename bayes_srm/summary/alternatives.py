@@ -3,9 +3,9 @@
 from typing import cast
 
 from bayes_srm.assessment.fitted import Alternative
-from bayes_srm.report import schema
-from bayes_srm.report.phrases import counted, crews_named, date_after, date_named, day_named, found, listed, some_keys
-from bayes_srm.report.schema import Data, as_range
+from bayes_srm.summary import schema
+from bayes_srm.summary.log import Data
+from bayes_srm.summary.phrases import counted, crews_named, date_after, date_named, day_named, found, listed, some_keys
 
 KEYS_IN_A_ROW = 3
 
@@ -14,21 +14,21 @@ def summarise_alternative(alternative: Alternative, data: Data, is_any: bool = F
     change, _, decision, _ = alternative
     words = change_in_words(alternative, data, is_any)
     has_only_counts = decision.forecast.exits is not None and not decision.criteria.has_limits
-    return {
-        "what_if": str(change),
-        "admit": list(change.admit),
-        "defer": list(change.defer),
-        "words": words[:1].upper() + words[1:],
-        "chance_met": decision.chance_met,
-        "time": decision.ready_time,
-        "date": date_after(decision.ready_time, data),
-        "planned_time": decision.planned and decision.planned.time,
-        "planned_date": decision.planned and decision.planned.date,
-        "commit_time": decision.commit_time,
-        "commit_date": date_after(decision.commit_time, data),
-        "ships": decision.ships and as_range(decision.ships),
-        "open_at_horizon": as_range(decision.forecast.at_horizon()) if has_only_counts else None,
-    }
+    return schema.Alternative(
+        what_if=str(change),
+        admit=list(change.admit),
+        defer=list(change.defer),
+        words=words[:1].upper() + words[1:],
+        chance_met=decision.chance_met,
+        time=decision.ready_time,
+        date=date_after(decision.ready_time, data),
+        planned_time=decision.planned and decision.planned.time,
+        planned_date=decision.planned and decision.planned.date,
+        commit_time=decision.commit_time,
+        commit_date=date_after(decision.commit_time, data),
+        ships=decision.ships,
+        open_at_horizon=decision.forecast.at_horizon() if has_only_counts else None,
+    )
 
 
 def change_in_words(alternative: Alternative, data: Data, is_any: bool = False) -> str:
@@ -56,7 +56,7 @@ def change_in_words(alternative: Alternative, data: Data, is_any: bool = False) 
 
 
 def _span(start: float, end: float, data: Data) -> str:
-    has_dates = bool(data["end_date"])
+    has_dates = bool(data.end_date)
     since = f" from {day_named(start + has_dates, data, exactly=True)}" if start else ""
     return since + ("" if end == float("inf") else f" until {day_named(end, data, exactly=True)}")
 
