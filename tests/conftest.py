@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import sys
 from types import SimpleNamespace
 
@@ -13,6 +14,7 @@ os.environ["PYTENSOR_FLAGS"] = "cxx="  # compiling C for `pm.sample` would take 
 
 import bayes_srm as srm
 from bayes_srm.cli.main import main
+from bayes_srm.cli.spelling import with_flags
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -57,6 +59,11 @@ def reduced(monkeypatch):
     monkeypatch.setattr("bayes_srm.forecast.forecast.KEPT_VALUES", 0)
 
 
+def _python_spellings(parsed):
+    """List the arguments that the JSON's messages name as Python does, though they have a flag."""
+    return [name for name in re.findall(r"`([a-z_]+)[`=]", json.dumps(parsed)) if name in with_flags.flags]
+
+
 @pytest.fixture
 def command(capsys, monkeypatch, tmp_path):
     """Run the command line in this process, in an empty folder."""
@@ -68,6 +75,7 @@ def command(capsys, monkeypatch, tmp_path):
             main()
         out, err = capsys.readouterr()
         parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in words and out else None
+        assert not parsed or not _python_spellings(parsed), "a message names an argument, and not its flag"
         return SimpleNamespace(code=exit.value.code, out=out, err=err, json=parsed)
 
     return run

@@ -105,10 +105,10 @@ def test_only_the_command_line_spells_flags():
 
 
 def test_everything_public_is_documented():
-    for name in [*srm.__all__, *(command.__name__ for command in COMMANDS)]:
-        assert re.search(rf"`{name}\b", text_of("reference.md")), name
+    assert all(re.search(rf"`{command.__name__}\b", text_of("reference.md")) for command in COMMANDS)
+    assert all(re.search(rf"`{name}\b", text_of("python.md")) for name in srm.__all__)
     assert all(f"`{name}`" in text_of("models.md") for name in MODELS)
-    assert all(f"`{name}`" in text_of("reference.md") for name in srm.distributions.__all__)
+    assert all(f"`{name}`" in text_of("python.md") for name in srm.distributions.__all__)
     assert all(callable(getattr(srm, name)) for name in srm.__all__)
 
 
@@ -131,8 +131,9 @@ def test_the_files_that_the_manual_names_exist():
             assert (ROOT / name).exists() or (ROOT / "bayes_srm" / name).exists(), f"{page.name}: {name}"
 
 
-def test_the_page_of_commands_is_up_to_date():
-    assert text_of("commands.md") == runpy.run_path(ROOT / "docs/write_commands.py")["page"]()
+def test_the_generated_pages_are_up_to_date():
+    for name, text in runpy.run_path(ROOT / "docs/write_reference.py")["pages"]().items():
+        assert text_of(name) == text, f"Run python docs/write_reference.py to write {name} again."
 
 
 def test_the_citation_has_the_packages_version():

@@ -36,7 +36,7 @@ class Last(NamedTuple):
     by: str  # `assignee` or `component`
     name: str | None  # which; null for the bugs that have none
     open: int  # how many open bugs it has
-    chance: float  # that it finishes last
+    chance: float  # the chance that it finishes last
 
 
 def advice(result: FittedModels, needs: Needs) -> list[Remedy]:

@@ -10,10 +10,10 @@ from typing import Any
 
 from bayes_srm.assessment.fitted import as_fitted
 from bayes_srm.assessment.given_fits import Fits, GivenFits, given_fits
-from bayes_srm.assessment.past_releases import header_of_releases
 from bayes_srm.assessment.question import Question
 from bayes_srm.assessment.refitting import with_after_release_fitted, with_unknown_refitted
 from bayes_srm.assessment.repair_side import RepairOptions, fit_repair_side
+from bayes_srm.assessment.replays import header_of_releases
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.track_record import check_release_count, replay_releases
 from bayes_srm.domain.log import FailureLog

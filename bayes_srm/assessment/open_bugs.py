@@ -1,7 +1,7 @@
-"""The list of today's open bugs: what each is, which limits count it, and its probability of being closed in time."""
+"""Today's open bugs: which limits count each, its probability of being closed in time, and when it becomes too old."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.release.decision import Decision
 from bayes_srm.release.deferrals import rows_named
 from bayes_srm.release.limits import Count
+
+MOST_DEADLINES = 100
 
 
 def open_rows(log: FailureLog) -> np.ndarray:
@@ -62,3 +64,37 @@ def holding_order(decision: Decision, counts: Mapping[str, Count], columns: dict
     ]
     leaves = np.add(columns["chance_closed"], columns.get("chance_deferred", 0))
     return np.lexsort(np.vstack([leaves, *kinds[::-1]]))
+
+
+class Deadline(NamedTuple):
+    """When a bug becomes too old."""
+
+    key: str  # the bug's key
+    limit: str  # the name of the limit that it breaks
+    time: float  # the time from now; negative if that has passed
+    chance_in_time: float  # the chance that the bug has left by then
+
+
+def deadlines(result: FittedModels) -> list[Deadline]:
+    """List the bugs whose first deadline lies before the horizon, the earliest first."""
+    log = result.log
+    by_limit = {name: limit.deadlines(log) for name, limit in result.criteria.limits.items()}
+    by_limit = {name: times for name, times in by_limit.items() if times is not None}
+    if not by_limit or log.bugs is None:
+        return []
+    rows = open_rows(log)
+    each = np.array(list(by_limit.values()))[:, rows]
+    first = each.min(0)
+    order = np.argsort(first, kind="stable")
+    overdue = order[first[order] < 0]
+    soon = order[(first[order] >= 0) & (first[order] <= result.horizon)][:MOST_DEADLINES]
+    chances = np.zeros(rows.size)
+    if soon.size:
+        closed_by = result.decision.forecast.as_usual.queue.follow(first[soon], flows=False).closed_by
+        chances[soon] = (closed_by[:, soon] <= np.arange(soon.size)).mean(0)
+    names = list(by_limit)
+    keys = log.bugs.keys(rows)
+    return [
+        Deadline(keys[bug], names[each[:, bug].argmin()], float(first[bug]), float(chances[bug]))
+        for bug in [*overdue, *soon]
+    ]

@@ -8,13 +8,18 @@ from scipy.special import softmax
 
 from bayes_srm.assessment.fitted import FittedModels, as_fitted
 from bayes_srm.assessment.repair_side import effects_asked, fit_endgame, fit_moved_in
-from bayes_srm.assessment.unknown_bugs import may_turn_on_unknown_arrivals, with_unknown_arrivals
+from bayes_srm.domain.log import FailureLog
+from bayes_srm.domain.matching import Match
+from bayes_srm.doubts import Doubt
 from bayes_srm.fitting.bayes import fit_by_bayes
+from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.repairs import RepairPaths
 from bayes_srm.models.after_release import AfterReleaseModel, after_release_prior, is_targeted
 from bayes_srm.models.endgame.fit import EndgameModel
 from bayes_srm.models.endgame.prior import learnt_prior
 from bayes_srm.models.repair.model import fit_repair
+from bayes_srm.release.scopes import Scope, group_paths, undecided_cells
+from bayes_srm.release.today import TOO_CLOSE, estimate_today
 from bayes_srm.utils.randomness import generator
 
 Result = TypeVar("Result", bound=FittedModels)
@@ -88,3 +93,43 @@ def with_unknown_refitted(result: Result) -> Result:
     weights = softmax(np.log(result.weights + 1e-300) + np.nan_to_num(gains, nan=-np.inf))
     failures = replace(result.streams.failures, fits=tuple(fits), weights=weights)
     return replace(result, failures_with_unknown=failures, known_streams=result.streams)
+
+
+def with_unknown_arrivals(log: FailureLog) -> FailureLog:
+    return log.with_bugs(log.bugs.with_unknown_arrivals()) if log.bugs else log
+
+
+def unknown_arrivals(result: FittedModels) -> np.ndarray:
+    """Mark the bugs that some limit on failures may count."""
+    return np.any([limit.scope.unknown_arrivals(result.log) for limit in result.criteria.forecast_limits.values()], 0)
+
+
+def may_turn_on_unknown_arrivals(result: FittedModels) -> bool:
+    today = result.decision.today if unknown_arrivals(result).any() else None
+    return today is not None and today.probability >= result.criteria.probability
+
+
+def _forecast_with_unknown(result: FittedModels, scopes: list[Scope]) -> Forecast | None:
+    """Give the forecast if those bugs did count; None where the models could not be fitted to them."""
+    if result.forecast.after_release:
+        return replace(result.forecast, after_release=replace(result.forecast.after_release, least=Match.UNKNOWN))
+    log = with_unknown_arrivals(result.log)
+    failures = result.streams.failures if log.failures == result.log.failures else result.failures_with_unknown
+    groups = group_paths(scopes, log, result.seed, Match.UNKNOWN) if any(scopes) else None
+    return Forecast(log, result.horizon, failures, groups=groups) if failures else None
+
+
+def doubt_unknown_arrivals(result: FittedModels) -> list[Doubt]:
+    """New reports are the likeliest to be unsorted, so leaving them out would feign a fall."""
+    if not may_turn_on_unknown_arrivals(result):
+        return []
+    criteria = result.criteria
+    scopes = [limit.scope for limit in criteria.forecast_limits.values()]
+    forecast = _forecast_with_unknown(result, scopes)
+    if forecast:
+        today = estimate_today(forecast, criteria)
+        if today.probability >= criteria.probability and not today.is_within(TOO_CLOSE, criteria.probability):
+            return []
+    unknown = unknown_arrivals(result)
+    bugs = "1 more bug" if unknown.sum() == 1 else f"{unknown.sum():,} more bugs"
+    return [Doubt("unknown arrivals", undecided_cells(scopes, result.log, unknown) | {"bugs": bugs})]

@@ -19,7 +19,7 @@ from bayes_srm.models.nhpp.jelinski_moranda import JELINSKI_MORANDA
 from bayes_srm.models.parameters import Priors
 from bayes_srm.models.repair.crews import check_size, parse_crews
 from bayes_srm.models.repair.durations import DurationFit, fit_durations
-from bayes_srm.models.repair.effects import Effects, repair_effects
+from bayes_srm.models.repair.hierarchical import Effects, repair_effects
 from bayes_srm.models.repair.model import (
     Repair,
     RepairTime,

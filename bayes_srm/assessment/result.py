@@ -349,7 +349,7 @@ class Assessment(FittedModels, Shown):
         Parameters
         ----------
         name : str
-            Such as "failures" or "open". docs/reference.md lists them all.
+            Such as "failures" or "open". docs/python.md lists them all.
         """
         from bayes_srm.assessment.bands import band_table
 

@@ -24,7 +24,7 @@ class Prediction(NamedTuple):
     ships_held: bool  # whether that range held the real date
     open: Interval  # the bugs that are open at the end of the day on which it ships
     open_held: bool  # whether that range held the real count
-    chance_met: float | None  # that the criteria hold as it ships
+    chance_met: float | None  # the chance that the criteria hold as it ships
     ships_error: float  # the CRPS of log(1 + days)
     open_error: float  # the CRPS of log(1 + count)
 
@@ -44,11 +44,11 @@ class ScoredReplay:
     """The forecast of an earlier release, beside what happened."""
 
     file: str  # the source
-    name: str  # the release's
+    name: str  # the release's name
     weeks_before: int  # how long before it shipped the forecast was made: 8, 4 or 1
     as_of: str  # that day
     open_then: int  # the bugs that were open then
-    converged: bool  # whether the sampler did
+    converged: bool  # whether the sampler converged
     shipped: str  # the day on which it really shipped
     open_when_shipped: int  # the bugs that were really open then
     criteria_held: bool | None  # whether the criteria really held; null if the log cannot show it

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayes_srm.assessment import replays
-from bayes_srm.assessment.past_releases import as_it_stood, header_of_releases, shipped_releases
+from bayes_srm.assessment.replays import as_it_stood, header_of_releases, shipped_releases
 from bayes_srm.assessment.scored_replays import Prediction, ScoredReplay, TrackRecord
 from bayes_srm.domain.durations import end_of
 from bayes_srm.domain.log import FailureLog

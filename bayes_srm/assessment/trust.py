@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_srm.assessment.fitted import FittedModels
 from bayes_srm.assessment.fix_dates import unused_fix_dates
-from bayes_srm.assessment.unknown_bugs import doubt_unknown_arrivals
+from bayes_srm.assessment.refitting import doubt_unknown_arrivals
 from bayes_srm.domain.durations import date_written, unit_typed
 from bayes_srm.domain.log import own_release
 from bayes_srm.domain.matching import Match

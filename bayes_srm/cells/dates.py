@@ -15,15 +15,16 @@ from bayes_srm.cells.date_text import (
     DAY,
     NUMERIC_DAY,
     ORDERS,
+    Months,
     clock_seconds,
     day_start,
     half_and_zone,
     month_words,
+    readings_of,
     split_moment,
     split_moments,
     to_datetime,
 )
-from bayes_srm.cells.months import Months, readings_of
 from bayes_srm.cells.numbers import filled_sample, is_number
 from bayes_srm.cells.table import Table, gather
 from bayes_srm.cells.words import is_undecided, plain

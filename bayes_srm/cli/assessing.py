@@ -20,8 +20,7 @@ from bayes_srm.utils.files import write_text
 
 if TYPE_CHECKING:
     from bayes_srm.assessment.result import Assessment
-    from bayes_srm.evaluation.saved_results import Saved
-    from bayes_srm.evaluation.trends import Asked
+    from bayes_srm.evaluation.trends import Asked, Saved
     from bayes_srm.fitting.averaging import Progress
     from bayes_srm.summary.schema import Assessed
 
@@ -196,7 +195,7 @@ def _job(
 
 
 def _opened(saved: str | None, outputs: Outputs) -> "Saved | None":
-    from bayes_srm.evaluation.saved_results import Saved
+    from bayes_srm.evaluation.trends import Saved
 
     check_outputs([saved], *outputs._replace(save=None))  # a save may replace the result that it is compared with
     return Saved(saved, srm.load(saved)) if saved else None

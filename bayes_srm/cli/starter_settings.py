@@ -16,7 +16,7 @@ from bayes_srm.domain.priorities import is_level, most_severe, severity_rank
 from bayes_srm.domain.releases import InRelease, Release, column_of_releases, version_columns
 from bayes_srm.domain.spelling import Kinship, compare_versions, may_mean, numbers_in, version_in
 from bayes_srm.io.trackers.describing import describing_columns
-from bayes_srm.report.log_summary import window
+from bayes_srm.report.reading import window
 from bayes_srm.summary.log import data_of
 from bayes_srm.summary.phrases import printable
 

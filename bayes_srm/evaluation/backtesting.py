@@ -1,27 +1,27 @@
 """Rolling-origin evaluation: refit at past cut-offs, forecast from each, and compare with what came."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
 from os import PathLike as OsPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_srm.assessment.assess import assess
-from bayes_srm.assessment.past_releases import header_of_releases
+from bayes_srm.assessment.replays import header_of_releases
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.scored_replays import TrackRecord
 from bayes_srm.assessment.track_record import check_release_count, replay_releases
 from bayes_srm.domain.durations import positive_duration
 from bayes_srm.domain.log import FailureLog, iso_day
 from bayes_srm.errors import InputError
-from bayes_srm.evaluation.baselines import recent_rate, recent_trend
-from bayes_srm.evaluation.folders import projects_in
 from bayes_srm.evaluation.replay import Review, replay, replayed_criteria, told
-from bayes_srm.evaluation.scoring import grade, scores
+from bayes_srm.evaluation.scoring import grade, recent_rate, recent_trend, scores
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.fitting.results import require_failures
 from bayes_srm.io.reading import read
@@ -42,6 +42,7 @@ BASELINES = {
 }
 Rows = list[dict[str, object]]
 Job = tuple[str, Callable[[], Rows | list[Review]]]
+SIDE_FILES = ("changes", "releases")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -306,3 +307,24 @@ def _failure_forecasts(result: Assessment) -> dict[str, np.ndarray]:
     return draws | {
         "recent-rate": recent_rate(result.log.on_effort_clock(), result.horizon * result.forecast.planned_effort)
     }
+
+
+def projects_in(source: Any) -> list[tuple[Any, dict[str, Path]]]:
+    """List each project's source, with the options that name its side files. What is no folder is one project.
+
+    A project's own folder has a file named bugs, and perhaps changes and releases. A folder of projects has such
+    folders or, failing those, a file for each.
+    """
+    if not isinstance(source, str | os.PathLike) or not os.path.isdir(source):
+        return [(source, {})]
+    entries = sorted(path for path in Path(source).iterdir() if not path.name.startswith("."))
+    projects = _project_of(Path(source)) or [each for path in entries if path.is_dir() for each in _project_of(path)]
+    projects = projects or [(path, {}) for path in entries if path.is_file()]
+    if not projects:
+        raise InputError(f"{source}: holds no project. Put a file for each into it, or a folder with its bugs.csv.")
+    return projects
+
+
+def _project_of(folder: Path) -> list[tuple[Any, dict[str, Path]]]:
+    files = {path.stem.lower(): path for path in sorted(folder.glob("*.*"))}
+    return [(files["bugs"], {name: files[name] for name in SIDE_FILES if name in files})] if "bugs" in files else []

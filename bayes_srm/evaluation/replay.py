@@ -24,7 +24,7 @@ class Review(NamedTuple):
     file: str  # the source
     time: float  # of the review
     date: str | None  # its date
-    chance: float  # that the criteria held
+    chance: float  # the chance that the criteria held
     passed: bool  # whether the gate passed
     doubts: str  # the codes of the doubts that stood
     first_pass: float  # the time of the first pass, as forecast then; infinite if out of sight

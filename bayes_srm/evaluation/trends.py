@@ -1,23 +1,29 @@
-"""The trend of the outlook: what it was in each of the last weeks, replayed from the log or read from saved results."""
+"""The trend of the outlook: what it was in each of the last weeks, replayed from the log or read from saved results.
 
+Its change is the Theil-Sen slope over the whole span, so that one odd week cannot decide it. It has a direction only if
+most pairs of weeks agree with it, as Kendall's tau measures.
+"""
+
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from itertools import combinations
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayes_srm.assessment.assess import assess
 from bayes_srm.assessment.changes import criteria_earlier, end_on_clock_of
 from bayes_srm.assessment.question import review_interval, tested_range
-from bayes_srm.assessment.result import Assessment
+from bayes_srm.assessment.result import Assessment, load
 from bayes_srm.domain.durations import end_of, has_whole_days
 from bayes_srm.domain.log import FailureLog, iso_day
+from bayes_srm.domain.matching import Match
 from bayes_srm.errors import InputError
-from bayes_srm.evaluation.direction import Direction, direction_of
-from bayes_srm.evaluation.saved_results import Saved, opened
 from bayes_srm.fitting.averaging import Progress
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.display import Shown, View
@@ -27,6 +33,8 @@ from bayes_srm.utils.jobs import Failed, Workers, run_jobs
 if TYPE_CHECKING:
     import pandas as pd
 
+Direction = Literal["better", "worse", "steady", "unclear"]
+LEAST_TAU = 1 / 3  # two pairs in three agree
 MOST_WEEKS = 104
 # Chosen by hand: changes that simulation noise cannot explain. It can move a date to the next review.
 LEAST_CHANGE = 0.05
@@ -38,6 +46,48 @@ OF_TODAY = frozenset(
 ) | {"track_record"}
 
 
+class Saved(NamedTuple):
+    name: str  # of its file
+    result: Assessment
+
+    def mismatch(self, log: FailureLog) -> str | None:
+        """Give a warning if this result is of another release than the log's."""
+        then = self.result.log.bugs.release if self.result.log.bugs else None
+        now = log.bugs.release if log.bugs else None
+        if then is None or now is None or now.match_cell(then.name) == Match.YES == then.match_cell(now.name):
+            return None
+        return f"{self.name} is a result of release {then.name}, and not of {now.name}, so it is skipped."
+
+
+def opened(saved: Iterable[Assessment | PathLike] | PathLike) -> list[Saved]:
+    """Open some results. A folder stands for those in it."""
+    results = []
+    for place, each in enumerate([saved] if isinstance(saved, str | os.PathLike) else saved, 1):
+        if isinstance(each, Assessment):
+            results.append(Saved(f"Result {place}", each))
+            continue
+        paths = [os.fspath(each)]
+        if os.path.isdir(each):
+            paths = [os.path.join(each, name) for name in sorted(os.listdir(each)) if name.endswith(".nc")]
+        results += [Saved(path, load(path)) for path in paths]
+    return results
+
+
+def direction_of(times: ArrayLike, values: ArrayLike, noise: float) -> Direction:
+    """Say which way `values` move, where higher is better. A change of less than `noise` is none."""
+    times = np.asarray(times, float)
+    values = np.asarray(values, float)
+    if np.ptp(values) < noise:
+        return "steady"
+    earlier, later = np.array(list(combinations(range(times.size), 2))).T
+    slopes = (values[later] - values[earlier]) / (times[later] - times[earlier])
+    slopes = slopes[slopes != 0]  # weeks at a floor or a ceiling say nothing of the direction
+    change = np.median(slopes) * np.ptp(times)
+    if abs(change) >= noise and abs(np.sign(slopes).mean()) >= LEAST_TAU:
+        return "better" if change > 0 else "worse"
+    return "steady" if np.ptp(values) < 2 * noise else "unclear"
+
+
 class Week(NamedTuple):
     """The outlook as it stood in one week, by today's criteria and planned date."""
 
@@ -45,12 +95,12 @@ class Week(NamedTuple):
     date: str | None  # that day
     open: int | None  # the bugs that were open
     is_met: bool  # whether the criteria were met, whatever was in doubt
-    chance_met: float | None  # that they hold on today's planned date
+    chance_met: float | None  # the chance that the criteria hold on today's planned date
     even_chance_time: float  # when the gate has passed with an even chance; infinite if out of sight
     even_chance_date: str | None  # its date
     likely_time: float  # the same with a chance of 85%
     likely_date: str | None  # its date
-    converged: bool  # whether the sampler did
+    converged: bool  # whether the sampler converged
     excess: float  # how many open bugs were over their limits
     ready_time: float  # when the criteria have the chance asked for; infinite if out of sight
     ready_date: str | None  # its date

@@ -2,6 +2,13 @@
 
 Those are the importance ratios that turn its draws into draws under a narrower or a wider prior, and whether the
 likelihood bounds the total number of faults.
+
+To find which of a user's priors the data refute, the statistic is max log(prior * likelihood) - max log(prior). For a
+normal prior and likelihood it is lower by z² / 2 when they lie z standard deviations apart. A prior is refuted if the
+default in its place raises that by `CONFLICT`.
+
+The idea of the check is that of Evans, M. and Moshonov, H. (2006). Checking for prior-data conflict. Bayesian Analysis
+1(4), 893-914.
 """
 
 from dataclasses import replace
@@ -11,22 +18,24 @@ import numpy as np
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.doubts import Doubt
 from bayes_srm.fitting.bayes_fit import BayesFit
-from bayes_srm.fitting.prior_conflict import refuted_priors
 from bayes_srm.fitting.results import require_failures
 from bayes_srm.inference.density import Draws, LogDensity, Sampling
-from bayes_srm.inference.mle import THOROUGH_STARTS
+from bayes_srm.inference.mle import THOROUGH_STARTS, posterior_mode, prior_mode
 from bayes_srm.inference.nuts import Posterior, sample
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.nhpp.observation import observation_model_named
 from bayes_srm.models.nhpp.phase_type_curves import has_free_phases
-from bayes_srm.models.parameters import Priors
+from bayes_srm.models.parameters import EXPECTED_FAILURES, TOTAL_FAULTS, Priors
 
 # Chosen by hand: where a curve with free phases must converge.
 CHECKPOINTS = np.array([0.1, 0.25, 0.5, 0.75, 1, 1.5])  # in observed periods
 # Beyond the square root of 2, reweighting draws to a wider prior can have infinite variance.
 SPREADS = {"narrower": 1 / 1.4, "wider": 1.4}
 MODE_STARTS = 8  # for a built-in curve; chosen by hand
+# Both were chosen by hand, so that a sound prior is seldom called refuted.
+CONFLICT = 5.0  # in log density: as if prior and data were 3.2 standard deviations apart
+UNLIKELY = 0.01
 
 
 def fit_by_bayes(
@@ -106,3 +115,30 @@ def data_bound_the_total(density: LogDensity, some: np.ndarray, best: float, log
     fits = np.nan_to_num(density.likelihood.at(vast), nan=-np.inf)
     # Two units of log-likelihood are about the edge of a 95% likelihood interval.
     return bool(fits.max(initial=-np.inf) < best - 2)
+
+
+def refuted_priors(model: GrowthModel, log: FailureLog, priors: Priors) -> tuple[str, ...]:
+    """Name the priors without which the posterior's peak is far higher."""
+    written = [name for name in model.prior_names if name in priors.for_model(model.name)]
+    if not written:
+        return ()
+    ours, too_low = _peak(model, log, priors), below_the_count(model, log, priors)
+    return tuple(
+        name
+        for name in written
+        if name in too_low or _peak(model, log, priors.without(model.name, name)) > ours + CONFLICT
+    )
+
+
+def below_the_count(model: GrowthModel, log: FailureLog, priors: Priors) -> tuple[str, ...]:
+    """A latent level can raise any curve to the data, so a total below the failures seen needs a check of its own."""
+    written = [p for p in (TOTAL_FAULTS, EXPECTED_FAILURES) if p.name in priors.for_model(model.name)]
+    fewest = log.failures - 2 * np.sqrt(log.failures)
+    applied = priors.apply(model.name, [p for p in written if p.name in model.prior_names], log.end)
+    return tuple(p.name for p in applied if p.prior.survival(fewest) < UNLIKELY)
+
+
+def _peak(model: GrowthModel, log: FailureLog, priors: Priors) -> float:
+    """Find the peak of the log density, less that of the prior, so that a prior's width plays no part."""
+    density = model.problem(log, priors).density
+    return posterior_mode(density)[0] - density.prior.value_and_gradient(prior_mode(density))[0]

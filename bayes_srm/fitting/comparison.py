@@ -1,8 +1,14 @@
-"""Each model by Bayes and by maximum likelihood, side by side."""
+"""Each model by Bayes and by maximum likelihood, side by side.
+
+Leave-one-out cross-validation is by Pareto-smoothed importance sampling (PSIS-LOO), through ArviZ.
+
+Vehtari, A., Gelman, A. and Gabry, J. (2017). Practical Bayesian model evaluation using leave-one-out cross-validation
+and WAIC. Statistics and Computing 27(5), 1413-1432.
+"""
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,11 +21,11 @@ from bayes_srm.fitting.averaging import GrowthOptions, Models, Progress, fit_gro
 from bayes_srm.fitting.bayes import fit_by_bayes
 from bayes_srm.fitting.bayes_fit import BayesFit
 from bayes_srm.fitting.fit import PriorsLike
-from bayes_srm.fitting.loo import Loo, loo
 from bayes_srm.fitting.mle import fit_by_mle
 from bayes_srm.fitting.results import Bounded, Fit, require_failures
 from bayes_srm.inference.density import CHAINS, POSTERIOR_DRAWS, Sampling
 from bayes_srm.models.catalogue import ModelLike, averaged_models, model_named
+from bayes_srm.models.nhpp.model import NhppModel
 from bayes_srm.models.parameters import Priors
 from bayes_srm.utils.display import Shown, View
 from bayes_srm.utils.intervals import Interval, interval
@@ -28,8 +34,37 @@ from bayes_srm.utils.randomness import chosen_seed, generator
 if TYPE_CHECKING:
     import pandas as pd
 
-
 MOST_EFFECTIVE = 3  # chosen by hand: times as many effective parameters as real ones
+
+
+class Loo(NamedTuple):
+    """Leave-one-out cross-validation by Pareto-smoothed importance sampling."""
+
+    elpd_loo: float = np.nan  # the expected log predictive density: higher is better
+    loo_se: float = np.nan  # its standard error
+    p_loo: float = np.nan  # the effective number of parameters
+    pareto_k: float = np.nan  # the largest Pareto k
+    high_pareto_k: int = 0  # at how many points importance sampling is unreliable
+
+
+def loo(fit: BayesFit) -> Loo:
+    """Cross-validate a fit.
+
+    The result is NaN where there is one point or too many, and for a model of gaps on counts, whose points are others.
+    """
+    import arviz as az
+
+    if fit.log.times.size < 2 or (fit.log.counts is not None and not isinstance(fit.model, NhppModel)):
+        return Loo()
+    data = replace(fit).to_arviz()  # of a copy, so that the fit does not keep these large arrays
+    if not hasattr(data, "log_likelihood"):
+        return Loo()
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # `high_pareto_k` says the same
+        found = az.loo(data, pointwise=True)
+    elpd, parameters = (found.elpd_loo, found.p_loo) if az.__version__.startswith("0.") else (found.elpd, found.p)
+    shapes = np.asarray(found.pareto_k)
+    return Loo(float(elpd), float(found.se), float(parameters), float(shapes.max()), int((shapes > found.good_k).sum()))
 
 
 class Predictions(NamedTuple):

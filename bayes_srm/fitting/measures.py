@@ -1,23 +1,30 @@
-"""The failure intensity and the reliability that each draw of a fitted model gives, at any time.
+"""The failure intensity, the reliability and the failures to come, as each draw of a fitted model gives them.
 
 Before the end of the log they are given the failures that came. After it they are expected values, given the whole log.
 """
 
+from datetime import timedelta
+
 import numpy as np
 
+from bayes_srm.domain.durations import length_ahead
 from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
-from bayes_srm.fitting.prediction import steps_ahead
 from bayes_srm.inference.density import Draws
 from bayes_srm.models.base import GrowthModel, no_fault_left
 from bayes_srm.models.inter_failure import InterFailureModel
+from bayes_srm.models.nhpp.calendar import CalendarGammaPoisson
 from bayes_srm.models.nhpp.jelinski_moranda import JelinskiMoranda
 from bayes_srm.models.nhpp.model import NhppModel
+from bayes_srm.models.nhpp.observation import COUNT_BINS
+from bayes_srm.models.nhpp.systems import SystemsModel
 
 FIRST_INSTANT = 1e-12  # in observed periods: it stands for time 0, where some curves have no logarithm
 # Where there is no closed form, so many draws are followed on so many paths each.
 DRAWS_FOLLOWED, PATHS_OF_A_DRAW = 400, 100
+PREDICTIVE_DRAWS = 4000
+FOR_EVER = 1e100  # in observed periods
 
 
 def needs_simulation(model: GrowthModel, log: FailureLog, latest: float) -> bool:
@@ -119,3 +126,41 @@ def _simulated_reliability(
     edges, (first, last) = _edges_through(model, log, np.array([start, start + mission]))
     counts = model.simulate_ahead(_repeated(draws), log, edges, _fixed_generator()).counts[:, first:last]
     return (counts.sum(1) == 0).reshape(-1, PATHS_OF_A_DRAW).mean(1)
+
+
+def checked_horizon(horizon: float | str, model: GrowthModel, log: FailureLog) -> float:
+    if horizon == np.inf and not model.finite:
+        raise InputError(f"Under {model.name} failures never run out. Give a finite `horizon`, or fit another model.")
+    return float(horizon) if horizon in (0, np.inf) else length_ahead(horizon, log, "`horizon`")
+
+
+def new_failures(
+    model: GrowthModel, draws: Draws, log: FailureLog, horizon: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw one number of new failures for each draw.
+
+    Several systems each run on from their own end, and their failures are added.
+    """
+    if isinstance(model, SystemsModel):
+        each = [new_failures(model.plain, model.of_system(draws, log, x), x, horizon, rng) for x in log.systems]
+        return np.sum(each, axis=0)
+    if horizon == 0:
+        return np.zeros(len(next(iter(draws.values()))), int)
+    with np.errstate(all="ignore"):
+        counts = model.simulate_ahead(draws, log, log.end + steps_ahead(model, log, horizon), rng).counts.sum(1)
+    return model.remaining(draws, log, counts).astype(np.int64) if horizon == np.inf else counts
+
+
+def steps_ahead(model: GrowthModel, log: FailureLog, horizon: float) -> np.ndarray:
+    """Give the edges of steps from 0 to `horizon`. Only a latent level needs several, as wide as the fit's bins."""
+    horizon = min(horizon, FOR_EVER * log.end)
+    if model.noise_name != "drift":
+        return np.array([0, horizon])
+    width = log.end / COUNT_BINS
+    observation = getattr(model, "observation", None)
+    if isinstance(observation, CalendarGammaPoisson):
+        width = log.week
+        if observation.origin and horizon < FOR_EVER * log.end:
+            horizon = float(observation.clock.elapsed(observation.origin + timedelta(days=log.end), horizon))
+    steps = width * np.append(np.arange(60), 60 * 1.08 ** np.arange(120))
+    return np.append(steps[steps < horizon * (1 - 1e-6)], horizon)

@@ -19,7 +19,7 @@ from bayes_srm.fitting import goodness_of_fit as tests
 from bayes_srm.fitting import measures
 from bayes_srm.fitting.bootstrap import Estimate, Refit, Sample, bootstrap, climbing_again, refits
 from bayes_srm.fitting.exact_bounds import chi_squared_bounds, crow_bounds, ends_at_a_failure, unbiased_exponent
-from bayes_srm.fitting.prediction import PREDICTIVE_DRAWS, checked_horizon, new_failures
+from bayes_srm.fitting.measures import PREDICTIVE_DRAWS, checked_horizon, new_failures
 from bayes_srm.inference.density import Draws
 from bayes_srm.inference.mle import NUDGE_ERRORS, Optimum
 from bayes_srm.models.base import GrowthModel

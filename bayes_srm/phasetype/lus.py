@@ -3,6 +3,12 @@
 It minimises the area between the two densities. Each step tries a uniform point in a box around the best one so far.
 A better point takes its place, and a worse one shrinks the box.
 
+For a sample of durations, some of which may be censored, the density to aim at is a kernel estimate.
+The kernels are lognormal, so that none reaches below zero, with Silverman's bandwidth on the log scale. Each has the
+mass that the Kaplan-Meier estimate gives its duration. They are drawn towards their centre, so that smoothing changes
+neither the mean nor the variance of the logarithm. If the longest duration is censored, the mass beyond it gets the
+exponential tail that has the same survival there, or LUS would be free to put it anywhere.
+
 LUS is due to Pedersen, M. E. H. and Chipperfield, A. J. (2008). Local unimodal sampling. Hvass Laboratories technical
 report HL0801. It is used for phase-type distributions in Brazenas, M. and Valakevicius, E. Software reliability
 Markovian model based on phase-type distribution.
@@ -10,6 +16,7 @@ Markovian model based on phase-type distribution.
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,6 +36,7 @@ MAX_POINTS, MAX_LUS_PHASES = 20_000, 10
 LUS_ROUNDS = ((32, 8), (12, 25), (4, 60))  # starts kept, and passes given to each
 PATIENCE = 4  # failures for each parameter that halve the box
 MAX_RATE_PER_STEP = 8.0  # a faster phase would hide between the grid's points
+FEWEST_DISTINCT, MOST_KERNELS, TAIL_KERNELS = 5, 1000, 50
 
 
 def midpoints(end: float, step: float) -> Array:
@@ -130,3 +138,41 @@ def fit_by_lus(
         points = [point for _, point in results]
     initial, rates = family.chain(points[0] ** 2)
     return PhaseType(initial, layout.generator(rates / step))
+
+
+@dataclass(frozen=True, eq=False)
+class KernelDensity:
+    centres: np.ndarray  # on the log scale
+    masses: np.ndarray
+    bandwidth: float
+    median: float  # of the durations that ended
+    longest: float  # beyond which there is next to no mass
+
+    @classmethod
+    def of(cls, durations: np.ndarray, censored: np.ndarray) -> "KernelDensity":
+        from scipy import stats
+
+        if np.unique(durations[~censored]).size < FEWEST_DISTINCT:
+            raise InputError(f"LUS needs at least {FEWEST_DISTINCT} different durations that ended. Use `method='em'`.")
+        estimate = stats.ecdf(stats.CensoredData.right_censored(durations, censored)).cdf
+        masses = np.diff(estimate.probabilities, prepend=0)
+        logs = np.log(estimate.quantiles[masses > 0])
+        masses = masses[masses > 0]
+        beyond = 1 - masses.sum()
+        if beyond > 1e-9:
+            survivals = beyond * (np.arange(TAIL_KERNELS) + 0.5) / TAIL_KERNELS
+            logs = np.append(logs, np.log(durations.max() * np.log(survivals) / np.log(beyond)))
+            masses = np.append(masses, np.full(TAIL_KERNELS, beyond / TAIL_KERNELS))
+        centre = np.average(logs, weights=masses)
+        spread = np.sqrt(np.average((logs - centre) ** 2, weights=masses))
+        share = 0.9 * (~censored).sum() ** -0.2
+        centres = centre + (logs - centre) * np.sqrt(1 - share**2)
+        if centres.size > MOST_KERNELS:
+            masses, edges = np.histogram(centres, MOST_KERNELS, weights=masses)
+            centres = (edges[1:] + edges[:-1]) / 2
+        longest = np.exp(centres.max() + 2 * share * spread)
+        return cls(centres, masses, float(share * spread), float(np.median(durations[~censored])), float(longest))
+
+    def pdf(self, times: np.ndarray) -> np.ndarray:
+        scores = (np.log(times)[:, None] - self.centres) / self.bandwidth
+        return np.exp(-(scores**2) / 2) @ self.masses / (np.sqrt(2 * np.pi) * self.bandwidth * times)

@@ -11,8 +11,7 @@ from pytensor.link.numba.dispatch import numba_funcify
 from pytensor.tensor import TensorVariable as Symbol
 
 from bayes_srm.phasetype.layout import NO_ADJOINT, Layout
-from bayes_srm.phasetype.matrix_exponential import sweep
-from bayes_srm.phasetype.row_sweep import sweep_rows
+from bayes_srm.phasetype.matrix_exponential import sweep, sweep_rows
 
 Array = np.ndarray
 

@@ -33,7 +33,7 @@ class Share(NamedTuple):
 
     covariate: str  # the activity's column
     amount: float  # what to spend on it
-    chance_best: float  # that a unit of it finds more than a unit of any other
+    chance_best: float  # the chance that a unit of it finds more than a unit of any other
     most_seen: float  # the most that any past interval spent on it
 
 

@@ -9,14 +9,13 @@ import numpy as np
 from bayes_srm.domain.durations import has_whole_days, up_to_whole_days
 from bayes_srm.domain.log import FailureLog, iso_day, own_release
 from bayes_srm.forecast.forecast import Forecast
-from bayes_srm.release.cost import CostCurve, cost_curve, costs
+from bayes_srm.release.cost import CostCurve, cost_curve, costs, deciding_again
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.decision import Decision, PlannedDate
 from bayes_srm.release.deferrals import without_deferred
 from bayes_srm.release.first_passage import FirstPassage, Reviews, first_passage
 from bayes_srm.release.limits import Count
 from bayes_srm.release.needs import Needs, Shortfall, remedies
-from bayes_srm.release.optimal_stopping import deciding_again
 from bayes_srm.release.readiness import Met, Readiness, candidate_times, readiness
 from bayes_srm.release.today import estimate_today
 from bayes_srm.utils.intervals import interval

@@ -11,11 +11,10 @@ from bayes_srm.domain.log import FailureLog
 from bayes_srm.domain.series import SLACK
 from bayes_srm.errors import InputError
 from bayes_srm.forecast.forecast import Forecast
-from bayes_srm.release.cost import CostCurve
+from bayes_srm.release.cost import CostCurve, Stopping
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.first_passage import FORECAST_LIMITS, FirstPassage, Reviews
 from bayes_srm.release.needs import Needs, Remedies
-from bayes_srm.release.optimal_stopping import Stopping
 from bayes_srm.release.readiness import Met, Readiness
 from bayes_srm.release.today import Today
 from bayes_srm.utils.intervals import Interval, interval

@@ -2,9 +2,12 @@
 
 On a path the gate passes when the open bugs are within their limits, and that review's own forecast gives the limits on
 failures the probability asked for. That forecast is a nested expectation. `reweighting` works it out on a few outer
-paths, and `regression` carries it over to all, as in least-squares Monte Carlo.
+paths, and a ridge logistic regression carries it over to all, as in least-squares Monte Carlo. Its features are the
+principal components of each path's exponentially discounted counts of failures.
 
 Broadie, M., Du, Y. and Moallemi, C. C. (2015). Risk estimation via regression. Operations Research 63(5), 1077-1097.
+Longstaff, F. A. and Schwartz, E. S. (2001). Valuing American options by simulation: a simple least-squares approach.
+Review of Financial Studies 14(1), 113-147.
 """
 
 from collections.abc import Iterator
@@ -13,12 +16,12 @@ from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy.special import expit
 
 from bayes_srm.forecast.forecast import Forecast
 from bayes_srm.forecast.steps import PATHS
 from bayes_srm.release.criteria import Criteria
 from bayes_srm.release.readiness import Met, limits_met, on_each_path
-from bayes_srm.release.regression import fitted_probabilities, regression_features
 from bayes_srm.release.reweighting import Reforecast, Reforecaster, can_reweight
 from bayes_srm.utils.pickling import WithoutCaches
 
@@ -29,6 +32,8 @@ OUTER_PATHS, REWEIGHTED_DRAWS, INNER_PATHS = 200, 600, 100
 FEWEST_EFFECTIVE = 20
 FORECAST_LIMITS = "the limits on failures and intensity"
 NEGLIGIBLE_SHARE = 0.004  # of the paths
+# Chosen by hand, to run from the last few reviews to all of them.
+DISCOUNT_SHARES = (1 / 16, 1 / 4, 1, np.inf)  # as shares of the time passed
 
 
 def review_times(every: float, search: float, planned: float | None = None) -> np.ndarray:
@@ -163,3 +168,37 @@ def first_passage(reviews: Reviews, forecast: Forecast, met: Met) -> FirstPassag
             held[name][waiting] = ~holds[:size, review][waiting]
         held[FORECAST_LIMITS][waiting] = ~likely[waiting]
     return FirstPassage(first, {name: float(each.mean()) for name, each in held.items()})
+
+
+def regression_features(totals: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Give the features of the failures by each of `times`, from 0 to now: a row for each path, and a first column of
+    ones.
+
+    The filters' states are sums that fade, so these come close to all that a review will know.
+    """
+    ages = times[-1] - (times[1:] + times[:-1]) / 2
+    # The square root evens out Poisson noise, and the logarithm a level that multiplies.
+    sums = np.diff(totals) @ np.exp(-(ages - ages[-1])[:, None] / (times[-1] * np.array(DISCOUNT_SHARES)))
+    columns = np.hstack([np.sqrt(sums + 0.5), np.log(sums + 1 + sums.mean(0) / 4)])
+    columns = np.clip(columns, *np.quantile(columns, [0.002, 0.998], axis=0))
+    directions, sizes, _ = np.linalg.svd((columns - columns.mean(0)) / (columns.std(0) + 1e-9), full_matrices=False)
+    kept = directions[:, sizes > max(0.03 * sizes[0], 1e-3)] * np.sqrt(len(columns))
+    return np.column_stack([np.ones(len(columns)), kept])
+
+
+def fitted_probabilities(features: np.ndarray, shares: np.ndarray, trials: int) -> np.ndarray:
+    """Give a probability for every row, by logistic regression on the first ones, which succeeded in these `shares` of
+    their `trials`.
+    """
+    known, slopes = features[: shares.size], np.zeros(features.shape[1])
+    ridge = np.diag([1e-3, *np.full(slopes.size - 1, 0.1)]) / trials  # so that a perfect split has finite slopes
+    for _ in range(30):
+        probabilities = expit(known @ slopes)
+        step = np.linalg.solve(
+            (known.T * probabilities * (1 - probabilities)) @ known + ridge,
+            known.T @ (shares - probabilities) - ridge @ slopes,
+        )
+        slopes += step / max(np.abs(step).max() / 2, 1)
+        if np.abs(step).max() < 1e-3:
+            break
+    return expit(features @ slopes)

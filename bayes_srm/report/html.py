@@ -18,9 +18,9 @@ from bayes_srm.report import (
     changes,
     endgame,
     headline,
-    log_summary,
     open_bugs,
     portfolio,
+    reading,
     track_record,
     trends,
     verdict,
@@ -57,7 +57,7 @@ def _page(template: str, **context: object) -> str:
     pages = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, finalize=_as_text, trim_blocks=True)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     pages.filters["bdi"] = _in_own_direction
-    modules = [after_release, backlog, changes, endgame, headline, log_summary, open_bugs, phrases, portfolio]
+    modules = [after_release, backlog, changes, endgame, headline, reading, open_bugs, phrases, portfolio]
     modules += [track_record, trends, verdict, wording]
     helpers: dict[str, Any] = {module.__name__.rpartition(".")[2]: module for module in modules}
     helpers |= {"svg": drawn}

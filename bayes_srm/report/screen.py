@@ -3,7 +3,7 @@
 from rich.text import Text
 
 from bayes_srm.release.verdict import State
-from bayes_srm.report import changes, headline, log_summary, open_bugs, portfolio, terminal, trends, verdict, wording
+from bayes_srm.report import changes, headline, open_bugs, portfolio, reading, terminal, trends, verdict, wording
 from bayes_srm.report.answer import Room, answer, footer
 from bayes_srm.report.blocks import Block, Table
 from bayes_srm.report.terminal import tabulated, wrapped
@@ -82,7 +82,7 @@ def show_in_detail(summary: Assessed, title: str) -> None:
     if summary.noise == "drift":
         terminal.say("These curves are averaged with a rate that drifts. `compare` ranks others, under Poisson noise.")
     terminal.show_read(summary)
-    terminal.say(" ".join([log_summary.trend(summary), *wording.basis(summary)]), style="dim")
+    terminal.say(" ".join([reading.trend(summary), *wording.basis(summary)]), style="dim")
     terminal.say(f"Ranges are 90% intervals. Seed {summary.seed}.", style="dim")
 
 

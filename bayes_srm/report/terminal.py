@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bayes_srm.cells.words import some_of
-from bayes_srm.report import log_summary
+from bayes_srm.report import reading
 from bayes_srm.summary.log import Data, Inspection
 from bayes_srm.summary.phrases import anchored, inert, printable
 
@@ -105,12 +105,12 @@ def download_progress() -> Iterator[Callable[[str], None]]:
 
 def show_read(summary: Inspection) -> None:
     data = summary.data
-    say(f"{data.source}: {log_summary.window(data)}", *log_summary.left_out(data))
+    say(f"{data.source}: {reading.window(data)}", *reading.left_out(data))
 
 
 def show_inspection(summary: Inspection) -> None:
     show_read(summary)
-    say(*log_summary.read_as(summary), *summary.data.notes, log_summary.trend(summary))
+    say(*reading.read_as(summary), *summary.data.notes, reading.trend(summary))
     _show_legend(summary.data)
     _show_releases(summary.data)
     warn(summary.warnings)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_srm.assessment.advice import likely_last
 from bayes_srm.assessment.changes import Changes
-from bayes_srm.assessment.deadlines import deadlines
+from bayes_srm.assessment.open_bugs import deadlines
 from bayes_srm.assessment.question import tested_range
 from bayes_srm.assessment.result import Assessment
 from bayes_srm.assessment.scored_replays import ScopedScore, TrackRecord

@@ -28,7 +28,7 @@ class ScoredForecast(NamedTuple):
     crps: float  # its continuous ranked probability score
     log_crps: float  # that of log(1 + count)
     bias: float  # from -1, surely too low, to 1, surely too high
-    converged: bool  # whether the sampler did
+    converged: bool  # whether the sampler converged
 
 
 class ForecastScore(NamedTuple):

@@ -13,9 +13,8 @@ from bayes_srm.doubts import Doubt
 from bayes_srm.errors import InputError, Spelling
 from bayes_srm.evaluation.prequential import Prequential
 from bayes_srm.fitting.bayes_fit import BayesFit
-from bayes_srm.fitting.comparison import Comparison, Mtbfs, Predictions
+from bayes_srm.fitting.comparison import Comparison, Loo, Mtbfs, Predictions
 from bayes_srm.fitting.goodness_of_fit import Outcome
-from bayes_srm.fitting.loo import Loo
 from bayes_srm.fitting.results import Bounded, Fit
 from bayes_srm.inference.diagnostics import Diagnostics
 from bayes_srm.phasetype.distribution import PhaseType
@@ -32,7 +31,7 @@ if TYPE_CHECKING:
 class Estimates:
     """One growth model, as one method fitted it."""
 
-    name: str  # the model's
+    name: str  # the model's name
     method: str  # `bayes`, `mle` or `em`
     noise: str  # how counts were taken to scatter
     parameters: dict[str, float]  # the estimates, or the posterior medians
@@ -73,7 +72,7 @@ class Compared(Inspection):
 
     models: list[ComparedModel]  # the heaviest first
     horizon: float  # how far each predicts
-    unit: str  # the horizon's
+    unit: str  # the unit of the horizon
     seed: int  # the seed that gives this result again
     notes: list[str]  # how this differs from `assess`
 
@@ -116,7 +115,7 @@ class Prediction(NamedTuple):
     """The failures that one fit expects."""
 
     horizon: float  # how far it looks
-    unit: str  # the horizon's
+    unit: str  # the unit of the horizon
     new_failures: Interval  # by the posterior, or by a parametric bootstrap
     plug_in: Interval  # if the estimate were the truth
 
@@ -161,8 +160,8 @@ class Allocated(Inspection):
     allocation: list[Share]  # the split of the budget
     found: Interval  # the faults that it should find
     found_evenly: Interval  # those that an even split should find
-    chance_beats_even: float  # that it finds more than an even split
-    converged: bool  # whether the sampler did
+    chance_beats_even: float  # the chance that it finds more than an even split
+    converged: bool  # whether the sampler converged
     seed: int  # the seed that gives this result again
 
 

@@ -5,10 +5,9 @@ from dataclasses import field
 from typing import Any, NamedTuple
 
 from bayes_srm.assessment.advice import Last
-from bayes_srm.assessment.bug_changes import BugChanges
-from bayes_srm.assessment.changes import Moved
-from bayes_srm.assessment.deadlines import Deadline
+from bayes_srm.assessment.changes import BugChanges, Moved
 from bayes_srm.assessment.groups import GroupForecast
+from bayes_srm.assessment.open_bugs import Deadline
 from bayes_srm.assessment.same_stage import SameStage
 from bayes_srm.assessment.scored_replays import ScopedScore, ScoredReplay
 from bayes_srm.forecast.checks import PredictiveCheck
@@ -26,7 +25,7 @@ from bayes_srm.utils.plain_data import inline, record
 class Remaining:
     """The faults not yet found, under those models in which they run out."""
 
-    median: float | None  # of their number
+    median: float | None  # the median of their number
     lower: float | None  # its 5% quantile
     upper: float | None  # its 95% quantile
     weight: float  # the probability of those models
@@ -52,7 +51,7 @@ class Reliability(NamedTuple):
     """The chance of no failure, if the software were released today."""
 
     mission: float  # how long it is used
-    probability: float  # that no failure comes in that time
+    probability: float  # the chance that no failure comes in that time
 
 
 class YearEnd(NamedTuple):
@@ -75,7 +74,7 @@ class Forecast:
     new_failures: Interval  # the failures until the horizon
     intensity: Interval | None = None  # today's failures for each unit of time
     reliability: Reliability | None = None  # the chance of no failure
-    time_to_next_failure: Interval | None = None  # from now
+    time_to_next_failure: Interval | None = None  # the time until the next failure
     remaining_faults: Remaining | None = None  # the faults not yet found
     mle: PointForecast | None = None  # what a point estimate says
 
@@ -84,8 +83,8 @@ class Forecast:
 class Dates:
     """When a forecast meets the criteria."""
 
-    chance_now: float | None  # that they hold today
-    time: float | None  # the first time at which they hold with the chance asked for
+    chance_now: float | None  # the chance that the criteria hold today
+    time: float | None  # the first time at which the criteria hold with the chance asked for
     least_cost_time: float | None  # the time of release with the least expected cost
 
 
@@ -100,7 +99,7 @@ class WeekAhead(NamedTuple):
     """The chance that a limit on age holds in a coming week."""
 
     weeks: int  # from now
-    chance: float  # that the limit holds then
+    chance: float  # the chance that the limit holds then
 
 
 class UnclearCells(NamedTuple):
@@ -132,7 +131,7 @@ class Limit:
     expected: Interval  # its value on the planned date, or else at the horizon
     expected_flows: Flows | None  # the bugs that come and go by then
     weeks_ahead: list[WeekAhead]  # for a limit on age, its chance over the coming weeks
-    chance_now: float  # that it holds today
+    chance_now: float  # the chance that it holds today
     time: float | None  # the first time at which it alone has the chance asked for
     simulated: bool  # whether its chances are counted on simulated paths, and not worked out exactly
     mle_time: float | None
@@ -171,9 +170,9 @@ class Needs(NamedTuple):
 class Planned(NamedTuple):
     """How the planned date stands."""
 
-    time: float  # from now; 0 once it has come
-    chance_met: float  # that the criteria hold then
-    chance_passed: float  # that the gate has passed at some review by then
+    time: float  # the time from now; 0 once it has come
+    chance_met: float  # the chance that the criteria hold then
+    chance_passed: float  # the chance that the gate has passed at some review by then
     date: str | None  # the planned day
     gone_by: bool  # whether that day is past
     needs: Needs  # what would help
@@ -182,15 +181,15 @@ class Planned(NamedTuple):
 class TimeAndDate(NamedTuple):
     """A time from now, with its date."""
 
-    time: float  # from now
-    date: str | None  # on a calendar
+    time: float  # the time from now
+    date: str | None  # its date
 
 
 class BestChance(NamedTuple):
     """The highest chance that any date has."""
 
-    chance: float  # that the criteria hold
-    time: float  # when they have it
+    chance: float  # the chance that the criteria hold
+    time: float  # when the criteria have it
 
 
 @record
@@ -206,11 +205,11 @@ class Release(FirstPassage):
     """Whether and when to release."""
 
     status: str  # `met_now`, `later`, `not_within_horizon`, `no_sign_of_growth` or `no_criteria`
-    state: str  # that of the first line, such as `ready`, `on_course`, `at_risk`, `unlikely` or `overdue`
+    state: str  # what the first line says, such as `at_risk`; [Decisions](decisions.md#todays-verdict) lists all
     is_continuous: bool  # whether the answer is about the backlog from day to day
     sign_of_growth: bool  # whether failures are slowing down
     criteria: dict[str, Any]  # as in the settings file, with durations as numbers
-    chance_met: float | None  # that they hold on the planned date, or else at the horizon
+    chance_met: float | None  # the chance that the criteria hold on the planned date, or else at the horizon
     ready_time: float | None  # as `time`, but never before a planned date that falls short
     ready_date: str | None  # its date, which is the first line's
     date: str | None  # the date of `time`
@@ -256,7 +255,7 @@ class WhatIf(Outcomes):
     admit: list[str]  # the conditions on the bugs that still get in
     change: str  # the same in words
     release: FirstPassage | None = None  # when the criteria are then met
-    chance_met: float | None  # that they hold on the planned date
+    chance_met: float | None  # the chance that the criteria hold on the planned date
 
 
 class CountBands(NamedTuple):
@@ -295,14 +294,14 @@ class TodaysPace(NamedTuple):
 
     open_at_horizon: Interval  # the bugs that are open then
     first_pass: Interval | None  # the time of the gate's first pass
-    chance_met: float | None  # that the criteria hold on the planned date
+    chance_met: float | None  # the chance that the criteria hold on the planned date
 
 
 @record
 class Endgame:
     """How a release that is driven to a date is expected to end."""
 
-    name: str  # the release's
+    name: str  # the release's name
     has_changes: bool  # whether the tracker's history was read
     history_starts: str | None  # the day from which it is known, if it is not whole
     has_releases: bool  # whether a list of releases was read
@@ -310,7 +309,7 @@ class Endgame:
     expects_deferrals: bool  # whether they show any
     speed_up: float  # how many times as fast bugs leave a release at its end as in its middle
     basis: str
-    cadence_probability: float  # that releases come at regular intervals
+    cadence_probability: float  # the chance that releases come at regular intervals
     earlier_plans: int
     planned: float | None
     firm: bool  # whether the planned date was said not to move
@@ -318,14 +317,14 @@ class Endgame:
     open_when_shipped: Interval  # the bugs that it ships with
     same_stage: SameStage  # the earlier releases at this stage
     effective_draws: float
-    diagnostics: Diagnostics  # of the fit
+    diagnostics: Diagnostics  # how well the fit converged
     todays_pace: TodaysPace | None = None  # the answer without an endgame
 
 
 class BugsAfterRelease(NamedTuple):
     """The bugs that were filed around an earlier release."""
 
-    name: str  # the release's
+    name: str  # the release's name
     shipped: str  # the day on which it shipped
     before: int  # the bugs of the period before
     new_bugs: int  # the bugs of the period after
@@ -339,7 +338,7 @@ class AfterRelease(NamedTuple):
     new_bugs: Interval  # how many come
     is_used: bool  # whether a limit or a cost rests on this
     earlier: list[BugsAfterRelease]  # what came after the earlier releases
-    diagnostics: Diagnostics  # of the fit
+    diagnostics: Diagnostics  # how well the fit converged
 
 
 class TrackRecord(NamedTuple):
@@ -445,8 +444,8 @@ class Alternative(NamedTuple):
     admit: list[str]  # the conditions on the bugs that get in after its freeze
     defer: list[str]  # the keys of the bugs that it defers
     words: str  # the change in words
-    chance_met: float | None  # that the criteria hold on its planned date, or else at the horizon
-    time: float | None  # when they have the chance asked for
+    chance_met: float | None  # the chance that the criteria hold on its planned date, or else at the horizon
+    time: float | None  # when the criteria have the chance asked for
     date: str | None  # the date of that time
     planned_time: float | None
     planned_date: str | None  # its planned date
@@ -467,8 +466,8 @@ class OpenBug:
     assignee: str | None = None  # who has it
     age: float  # the time since it was opened
     days_since_change: float | None = None  # the time since it last changed
-    chance_closed: float  # that it is fixed by the planned date, or else by the horizon
-    chance_deferred: float | None = None  # that it is deferred by then
+    chance_closed: float  # the chance that it is fixed by the planned date, or else by the horizon
+    chance_deferred: float | None = None  # the chance that it is deferred by then
     deferred: bool | None = None  # whether `defer` names it
     limits: list[str]  # the names of the limits that count it
 

@@ -46,7 +46,7 @@ class Demonstrated(NamedTuple):
     classical_time: float  # the classical time of testing
     bayesian_time: float  # the Bayesian one
     plans: dict[str, DemonstrationPlan]  # the `classical` and the `bayesian` plan
-    prior_probability: float  # that the MTBF is already high enough
+    prior_probability: float  # the chance that the MTBF is already high enough
     prior: GammaPrior  # of the failure rate
     warnings: list[str]  # all that a reader should know
 
@@ -89,7 +89,7 @@ class Queued(NamedTuple):
     release: QueueRelease  # when few enough are unfixed
     areas: dict[str, float | None]  # the error of each phase-type approximation
     lost_probability: float  # what the truncation of the chain dropped
-    converged: bool  # whether the sampler did
+    converged: bool  # whether the sampler converged
     warnings: list[str]  # all that a reader should know
 
 
@@ -101,7 +101,7 @@ class Approximated:
     distribution: PhaseType = inline()
     area: float | None  # between the two densities
     log_likelihood: float | None  # of a sample of durations
-    mean: float  # the fitted distribution's
+    mean: float  # the mean of the fitted distribution
     sd: float  # its standard deviation
     mean_interval: Interval | None  # by Bayes, the posterior of the mean
     warnings: list[str]  # all that a reader should know
@@ -128,7 +128,7 @@ class RenewalTest(NamedTuple):
 
 @record
 class RenewalFitted(RenewalCurves):
-    """What `renewal` says of a file. Its curves are posterior medians."""
+    """What `renewal` says. Without a file it has only the first five fields, which are otherwise medians."""
 
     cycles: int  # how many the file has
     intervals: dict[str, Interval]  # the posterior of each rate and each curve
@@ -137,7 +137,7 @@ class RenewalFitted(RenewalCurves):
     log_likelihood: float  # at those estimates
     tests: dict[str, RenewalTest] | None = None  # of the rates that were given
     assumptions: Sequence[str]  # what the fit assumes
-    converged: bool  # whether the sampler did
+    converged: bool  # whether the sampler converged
     warnings: list[str]  # all that a reader should know
 
 

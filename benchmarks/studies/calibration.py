@@ -45,9 +45,9 @@ from bayes_srm.models.parameters import Priors
 from bayes_srm.models.renewal import fitting
 from bayes_srm.models.renewal.model import AlternatingRenewal
 from bayes_srm.models.repair.durations import DurationModel
-from bayes_srm.models.repair.effects import EFFECT_SCALE
 from bayes_srm.models.repair.hierarchical import (
     BANDS,
+    EFFECT_SCALE,
     FRAILTY_PRECISION,
     LifeTable,
     band_ends,

@@ -4,6 +4,7 @@ python benchmarks/studies/convergence.py FILE...
 """
 
 import sys
+from dataclasses import is_dataclass
 
 import numpy as np
 from loky import get_reusable_executor
@@ -13,7 +14,9 @@ from bayes_srm.summary.assessment import summarise
 
 
 def has_nan(value):
-    if isinstance(value, dict | list):
+    if is_dataclass(value):
+        return has_nan(vars(value))
+    if isinstance(value, dict | list | tuple):
         return any(map(has_nan, value.values() if isinstance(value, dict) else value))
     return isinstance(value, float) and np.isnan(value)
 
@@ -24,10 +27,10 @@ def survey(file):
     except srm.InputError as error:
         return None, f"refused: {error}"
     summary = summarise(result)
-    assert not has_nan([summary.get(part) for part in ("forecast", "release", "backlog", "checks")]), file
+    assert not has_nan([summary.forecast, summary.release, summary.backlog, summary.checks]), file
     checks = [fit.posterior.diagnostics for fit in result.fits] + list(result.backlog_diagnostics.values())
     line = f"{file}: R-hat {max(c.rhat for c in checks):.3f}, ESS {min(c.ess for c in checks):.0f}"
-    return not any(check.problem for check in checks), " ".join([line, *result.doubts])
+    return not any(check.problem for check in checks), " ".join([line, *result.doubt_codes])
 
 
 if __name__ == "__main__":

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_srm as srm
-from bayes_srm.evaluation.baselines import ERRORS, SPREAD_WITHOUT_A_PAST
-from bayes_srm.evaluation.scoring import grade, scores
+from bayes_srm.evaluation.scoring import ERRORS, SPREAD_WITHOUT_A_PAST, grade, scores
 
 AGES, AHEAD = (13, 30), 26
 

@@ -78,9 +78,9 @@ def test_a_read_only_install(tmp_path, monkeypatch, home_is_writable):
     monkeypatch.chdir(tmp_path)
     for name in ("XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "BAYES_SRM_CACHE"):
         monkeypatch.delenv(name, raising=False)
-    script = "from bayes_srm.inference.tape import special; print(special.erfcx(0.0), special.__file__)"
+    script = "from bayes_srm.inference.tape import machine; print(machine.erfcx(0.0), machine.__file__)"
     assert start("-c", script, HOME=str(home)).communicate() == (
-        f"1.0 {package / 'inference' / 'tape' / 'special.py'}\n",
+        f"1.0 {package / 'inference' / 'tape' / 'machine.py'}\n",
         "",
     )
     assert any(tmp_path.rglob("*.nbi")) == home_is_writable

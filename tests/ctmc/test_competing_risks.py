@@ -8,12 +8,12 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 from support import assert_distributed_as
 
+from bayes_srm import PhaseType
 from bayes_srm.ctmc.competing_risks import CompetingRisks
 from bayes_srm.ctmc.scenario import Detections, Scenario
 from bayes_srm.ctmc.simulation import Counted, draw_arrivals, simulate_queue
 from bayes_srm.ctmc.unlimited_crews import ClosedForm, new_bugs
 from bayes_srm.phasetype.batch import PhaseBatch
-from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.utils.random_streams import keys
 
 EDGES, AGE_ENDS, AGES = np.array([0, 5, 5, 12, 14, np.inf]), np.array([2, 14, np.inf]), np.array([30, 10, 0.5, 40])

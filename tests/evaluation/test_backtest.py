@@ -6,8 +6,7 @@ import pytest
 from pytest import approx
 
 import bayes_srm as srm
-from bayes_srm.evaluation.baselines import recent_rate, recent_trend
-from bayes_srm.evaluation.scoring import crps
+from bayes_srm.evaluation.scoring import crps, recent_rate, recent_trend
 
 QUICK = {"models": ["goel-okumoto"], "cutoffs": 2, "horizons": ["20%"], "seed": 1}
 

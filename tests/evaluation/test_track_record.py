@@ -1,7 +1,7 @@
 """Replays of a team's shipped releases."""
 
 import re
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from simulated_team import Team
 
 import bayes_srm as srm
 from bayes_srm.assessment import replays
-from bayes_srm.assessment.past_releases import as_it_stood, fingerprint_of
+from bayes_srm.assessment.replays import as_it_stood, fingerprint_of
 from bayes_srm.assessment.scored_replays import Prediction, ScoredReplay, TrackRecord
 from bayes_srm.models.endgame.spells import EventHistory
 from bayes_srm.utils.intervals import Interval
@@ -56,7 +56,7 @@ def test_each_forecast_stands_beside_what_happened(past):
 
 def test_a_replay_is_the_forecast_of_that_day(past):
     row = past.track_record.rows[1]
-    result = srm.assess(read(release="4.0", end=row.day_after(0)), criteria=CRITERIA, seed=1)
+    result = srm.assess(read(release="4.0", end=row.as_of), criteria=CRITERIA, seed=1)
     ships = result.release.ships
     assert row.ours.ships == approx(np.ceil(ships), abs=1)  # each is rounded to a day
     assert row.ours.open.median == approx(np.median(result.open_when_shipped()), abs=1)
@@ -89,7 +89,7 @@ def test_nothing_after_its_day_changes_a_replay(past, monkeypatch):
     day = SHIPPED["4.0"] - timedelta(weeks=4)
     (other,) = srm.backtest(with_another_future(day), by_release=1, criteria=CRITERIA).track_record.rows
     same_day = past.track_record.rows[1]
-    assert other.day_after(0) == same_day.day_after(0) and other.shipped != same_day.shipped
+    assert other.as_of == same_day.as_of and other.shipped != same_day.shipped
     assert other.ours[:3] == same_day.ours[:3] and other.agile.ships == same_day.agile.ships
 
 
@@ -144,12 +144,12 @@ def test_the_agile_forecast_of_a_steady_throughput_is_a_division():
 
 def record(*ranges, agile_error=1.0):
     def said(ships, error):
-        return Prediction(Interval(*ships), Interval(0, 0, 0), None, error, error)
+        held = ships[1] <= 28 <= ships[2]
+        return Prediction(Interval(*ships), None, held, Interval(0, 0, 0), True, None, error, error)
 
-    rows = [
-        ScoredReplay("", "", 4, str(date(2024, 1, 1)), 9, 0, None, True, said(x, 0.5), said(x, agile_error))
-        for x in ranges
-    ]
+    facts = {"file": "", "name": "", "weeks_before": 4, "as_of": "2023-12-04", "shipped": "2024-01-01"}
+    facts |= {"open_then": 9, "open_when_shipped": 0, "criteria_held": None, "converged": True}
+    rows = [ScoredReplay(**facts, ours=said(x, 0.5), agile=said(x, agile_error)) for x in ranges]
     return TrackRecord(rows, [], 0, "")
 
 

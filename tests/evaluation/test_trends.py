@@ -7,7 +7,7 @@ from simulated_team import Team
 from support import jira_export, with_open
 
 import bayes_srm as srm
-from bayes_srm.assessment.bug_changes import bug_changes
+from bayes_srm.assessment.changes import bug_changes
 from bayes_srm.evaluation.trends import Asked, Trend, Week, _cuts, asked_for, trend_of
 
 STEADY = ("example:tracker", {}, {"max_open": 12, "probability": 0.8, "planned": "42d"}, "2025-02-16")

@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import special
 
-from bayes_srm.inference.tape.special import erfcx, incomplete_gamma, log_gamma_and_slope
+from bayes_srm.inference.tape.machine import erfcx, incomplete_gamma, log_gamma_and_slope
 
 
 def spread(low, high):

@@ -1,8 +1,7 @@
 import pytest
 
+from bayes_srm import InputError, read
 from bayes_srm.cli.spelling import with_flags
-from bayes_srm.errors import InputError
-from bayes_srm.io.reading import read
 
 
 @pytest.fixture

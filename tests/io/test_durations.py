@@ -1,8 +1,8 @@
 import pytest
 from pytest import approx
 
+from bayes_srm import InputError
 from bayes_srm.domain.durations import parse_duration
-from bayes_srm.errors import InputError
 
 
 @pytest.mark.parametrize(

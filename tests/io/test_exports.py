@@ -247,9 +247,7 @@ def test_a_shutdown_is_no_evidence_of_quality(tmp_path):
     assert "quiet-end" in codes(plain.log) and not working.log.doubts
     working.save(tmp_path / "saved.nc")
     summary = summarise(srm.load(tmp_path / "saved.nc"))
-    assert summary["data"]["end_date"][:10] == "2024-11-24" and summary["release"]["planned"]["time"] == approx(
-        8.4, abs=0.01
-    )
+    assert summary.data.end_date[:10] == "2024-11-24" and summary.release.planned.time == approx(8.4, abs=0.01)
 
 
 def test_daily_counts_on_working_days(read_text):

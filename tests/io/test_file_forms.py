@@ -17,8 +17,8 @@ from hypothesis import strategies as st
 from support import jira_export
 
 import bayes_srm as srm
-from bayes_srm.io.holidays import working_days_of
 from bayes_srm.io.options import ReadOptions
+from bayes_srm.io.working_time import working_days_of
 
 TABLE = jira_export(40)
 CSV = TABLE.to_csv(index=False).encode()

@@ -9,9 +9,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from bayes_srm import InputError
 from bayes_srm.cli.papers import COLUMNS
 from bayes_srm.cli.spelling import with_flags
-from bayes_srm.errors import InputError
 from bayes_srm.io.plain_tables import read_columns, read_durations
 from bayes_srm.io.tables.typed_cells import cell_text
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bayes_srm.errors import InputError
+from bayes_srm import InputError
 from bayes_srm.io.plain_tables import read_columns, read_durations
 
 

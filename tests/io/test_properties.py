@@ -9,8 +9,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
+from bayes_srm import InputError
 from bayes_srm.domain.trend import laplace
-from bayes_srm.errors import InputError
 from bayes_srm.io.options import SERIES_ROLES, TRACKER_ROLES
 from bayes_srm.io.plain_tables import read_durations
 

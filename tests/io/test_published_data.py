@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from bayes_srm.io.reading import read
+from bayes_srm import read
 
 SHARED = Path(__file__).resolve().parents[3] / "shared" / "data"
 ABSENT = "needs the public files of docs/credits.md, which are not bundled: put them in ../shared/data"

@@ -9,8 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from bayes_srm.errors import InputError
-from bayes_srm.io.reading import read
+from bayes_srm import InputError, read
 
 CLEAN = "T,FC\n1.5,12\n1200.25,3\n"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from bayes_srm.domain.log import FailureLog
+from bayes_srm import FailureLog
 from bayes_srm.domain.systems import pooled_systems
 from bayes_srm.domain.trend import laplace
 from bayes_srm.summary.log import describe_trend

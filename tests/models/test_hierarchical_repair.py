@@ -8,6 +8,7 @@ from scipy import integrate, stats
 from support import assert_distributed_as
 
 import bayes_srm as srm
+from bayes_srm import Criteria
 from bayes_srm.assessment.repair_side import effects_asked
 from bayes_srm.ctmc.hazards import Hazards
 from bayes_srm.ctmc.scenario import Arrivals, Detections, Scenario
@@ -18,7 +19,6 @@ from bayes_srm.models.repair.durations import DurationModel
 from bayes_srm.models.repair.hierarchical import LifeTable, _log_frailty_term, fit_repair_times
 from bayes_srm.models.repair.history import RepairHistory
 from bayes_srm.phasetype.batch import PhaseBatch
-from bayes_srm.release.criteria import Criteria
 from bayes_srm.utils.random_streams import keys
 
 

@@ -47,12 +47,9 @@ def test_like_releases_narrow_the_forecast_and_are_saved(tmp_path):
     (log, means), earlier = release(rng), [release(rng)[0] for _ in range(6)]
     result = srm.assess(log.until(16), history=earlier, horizon=26, seed=1)
     summary = summarise(result)
-    ours, alone = summary["forecast"]["new_failures"], summary["pooling"]["new_failures_without"]
-    assert (
-        ours["lower"] < means[16:42].sum() < ours["upper"]
-        and ours["upper"] / ours["lower"] < alone["upper"] / alone["lower"]
-    )
-    assert [each["at_this_age"] for each in summary["history"]] == [each.failures_by(16) for each in earlier]
+    ours, alone = summary.forecast.new_failures, summary.pooling.new_failures_without
+    assert ours.lower < means[16:42].sum() < ours.upper and ours.upper / ours.lower < alone.upper / alone.lower
+    assert [each.at_this_age for each in summary.history] == [each.failures_by(16) for each in earlier]
     result.save(tmp_path / "saved.nc")
     again = srm.load(tmp_path / "saved.nc")
     assert np.array_equal(again.new_failures(), result.new_failures()) and len(again.log.history) == 6
@@ -63,9 +60,9 @@ def test_an_unlike_history_does_little_harm():
     rng = np.random.default_rng(0)
     log = release(rng, peak=-20, size=4000)[0].until(20)
     summary = summarise(srm.assess(log, history=[release(rng, 45, 60)[0] for _ in range(6)], seed=1))
-    ours, alone = summary["forecast"]["new_failures"], summary["pooling"]["new_failures_without"]
-    assert ours["median"] == approx(alone["median"], abs=(alone["upper"] - alone["lower"]) / 4)
-    assert "unlike them" in history_sentence(summary | {"pooling": summary["pooling"] | {"weight": 0.1}})
+    ours, alone = summary.forecast.new_failures, summary.pooling.new_failures_without
+    assert ours.median == approx(alone.median, abs=(alone.upper - alone.lower) / 4)
+    assert "unlike them" in history_sentence(replace(summary, pooling=summary.pooling._replace(weight=0.1)))
 
 
 def test_nothing_is_known_from_after_the_end():
@@ -110,4 +107,4 @@ def test_history_from_the_command_line(command):
         "old.csv", index=False
     )
     done = command("assess", "example:ohba", "--end", 10, "--history", "old.csv", "--report", "report.html", "--json")
-    assert [(each["name"], each["end"]) for each in done.json["history"]] == [("old.csv", 60)]
+    assert [(each.name, each.end) for each in done.json["history"]] == [("old.csv", 60)]

@@ -64,8 +64,8 @@ def test_stragglers_are_counted_but_do_not_move_the_forecast():
     ours, theirs = with_them.new_failures(), without.new_failures()
     # Each of the fits behind a mean has its own error, which at most doubles the variance of the paths'.
     assert ours.mean() == approx(theirs.mean(), abs=4 * np.sqrt(2 * (ours.var() + theirs.var()) / ours.size))
-    for ours, theirs in zip(summarise(with_them)["history"], summarise(without)["history"], strict=True):
-        assert (ours["failures"], ours["at_this_age"]) == (theirs["failures"] + 2, theirs["at_this_age"] + 2)
+    for ours, theirs in zip(summarise(with_them).history, summarise(without).history, strict=True):
+        assert (ours.failures, ours.at_this_age) == (theirs.failures + 2, theirs.at_this_age + 2)
 
 
 def test_a_stated_start_is_kept():
@@ -85,5 +85,5 @@ def test_onset_is_saved(options, tmp_path):
     opened = srm.load(tmp_path / "saved.nc")
     assert opened.fits[0].log.origin == approx(datetime(2024, 3, 13, 12), abs=timedelta(seconds=1))
     assert opened.forecast.past_effort == 1
-    assert summarise(opened)["history"] == summarise(result)["history"]
+    assert summarise(opened).history == summarise(result).history
     assert np.array_equal(opened.new_failures(), result.new_failures())

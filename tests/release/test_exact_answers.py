@@ -88,9 +88,9 @@ def test_the_failures_are_poisson_given_the_smoothed_means(name, request):
 
 @pytest.mark.slow
 def test_a_chain_that_is_too_large_is_simulated_and_says_so(with_a_crew):
-    summary = summarise(with_a_crew.ask(what_if="crews=50"))["backlog"]
-    assert (summary["solver"], summary["what_if"]["solver"]) == ("uniformisation", "simulation")
-    assert summary["what_if"]["open_at_horizon"]["median"] < summary["open_at_horizon"]["median"]
+    summary = summarise(with_a_crew.ask(what_if="crews=50")).backlog
+    assert (summary.solver, summary.what_if.solver) == ("uniformisation", "simulation")
+    assert summary.what_if.open_at_horizon.median < summary.open_at_horizon.median
 
 
 def test_the_simulated_bands_have_the_chains_mean(with_a_crew):

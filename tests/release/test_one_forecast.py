@@ -13,6 +13,7 @@ from pytest import approx
 from simulated_team import Team
 
 import bayes_srm as srm
+from bayes_srm.forecast.forecast import Flows
 from bayes_srm.models.endgame.time_left import DAYS_LEFT
 from bayes_srm.summary.assessment import summarise
 from bayes_srm.summary.phrases import rounded_to_balance
@@ -60,7 +61,7 @@ def test_the_new_bugs_are_those_that_were_filed():
 def test_rounded_flows_still_add_up(open_now, means):
     flows = dict(zip(("new", "moved_in", "fixed", "deferred"), means, strict=True))
     flows["open"] = open_now + means[0] + means[1] - means[2] - means[3]
-    x = rounded_to_balance(open_now, flows)
+    x = rounded_to_balance(open_now, Flows(**flows))
     assert open_now + x["new"] + x["moved_in"] - x["fixed"] - x["deferred"] == x["open"]
     assert all(abs(x[name] - flows[name]) < 1 for name in flows)
 
@@ -116,7 +117,7 @@ def test_todays_pace_is_the_same_model_with_the_time_left_held_still():
     result = assessed(Team())
     held = result.ask(endgame=False)
     assert held.endgame_fit is result.endgame_fit and held.repair is None
-    assert tuple(summarise(result)["endgame"]["todays_pace"]["open_at_horizon"].values()) == held.backlog.at_horizon()
+    assert summarise(result).endgame.todays_pace.open_at_horizon == held.backlog.at_horizon()
     assert held.backlog.at_horizon().median > 2 * result.backlog.at_horizon().median
 
 
@@ -147,9 +148,9 @@ def test_a_history_that_starts_late_does_not_turn_deferrals_into_fixes():
     start = pd.Timestamp(releases.date.iloc[-2])
     late = srm.assess(log_of(SWEEPING, changes=changes[changes.time >= start]), horizon=14, seed=1)
     whole = assessed(SWEEPING).ask(horizon=14, criteria=None)
-    summary = summarise(late)["endgame"]
-    assert summary["history_starts"] == str(start.date()) and f"known from {start.date()}" in summary["basis"]
-    assert summarise(whole)["endgame"]["history_starts"] is None
+    summary = summarise(late).endgame
+    assert summary.history_starts == str(start.date()) and f"known from {start.date()}" in summary.basis
+    assert summarise(whole).endgame.history_starts is None
     assert late.backlog.at_horizon("fixed").lower <= whole.backlog.at_horizon("fixed").median
     assert late.backlog.flows.fixed < whole.backlog.flows.fixed + whole.backlog.flows.deferred / 2
 

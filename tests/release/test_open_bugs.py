@@ -16,7 +16,7 @@ import bayes_srm as srm
 from bayes_srm.release.needs import SPEEDS
 from bayes_srm.release.readiness import chance_met
 from bayes_srm.report.json_and_csv import to_json
-from bayes_srm.report.log_summary import window
+from bayes_srm.report.reading import window
 from bayes_srm.summary.assessment import summarise
 
 TITLE = "=1+1 <b>`seed`</b> @ana [x](https://x.example) \x1b[31m"
@@ -188,12 +188,12 @@ def test_nothing_beyond_a_year_gets_a_figure():
             and "no figure" in said
         )
         said = (
-            said.replace(window(summary["data"]), "")
+            said.replace(window(summary.data), "")
             .replace("estimate for 900 days", "")
             .replace("No new bug in 900 days", "")
         )  # as they were asked
         figures = [int(days.replace(",", "")) for days in re.findall(r"(?<![.\d])([\d,]+)\)? days", said)]
         assert max(figures, default=0) <= 365, said
-        assert summary["forecast"]["remaining_faults"]["median"] > 0
+        assert summary.forecast.remaining_faults.median > 0
     # The chance is under 1% within a year, and near 80% within the search.
-    assert 365 < summary["release"]["first_pass"]["median"] < 5000
+    assert 365 < summary.release.first_pass.median < 5000

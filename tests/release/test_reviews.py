@@ -121,7 +121,7 @@ def test_an_inter_failure_time_model_learns_from_its_own_paths(casre):
 def test_a_gate_that_passes_does_not_wait_for_the_outlook(tracker, monkeypatch):
     monkeypatch.setattr("bayes_srm.release.deciding.first_passage", None)
     result = tracker.ask(criteria=README | {"max_open": 15})
-    assert summarise(result)["gate"]["result"] == "pass" and result.release.first_pass == (0, 0, 0)
+    assert summarise(result).gate.result == "pass" and result.release.first_pass == (0, 0, 0)
 
 
 @pytest.mark.slow

@@ -11,6 +11,7 @@ from real_servers import DELETED, RELABELLED, REOPENED, TEAM
 
 import bayes_srm as srm
 from bayes_srm.summary.assessment import summarise
+from bayes_srm.utils.plain_data import as_plain
 
 pytestmark = pytest.mark.servers
 
@@ -51,7 +52,7 @@ def test_the_outlook_from_the_address_is_that_from_files(played, reduced):
     question = {"criteria": {"max_open": 5, "groups": [{"where": [f"{header}=Blocker"], "max_open": 1}]}, "seed": 1}
     options = {"release": "4.0", "end": TEAM.date(TEAM.ship_days[-2] + 14)}
     logs = srm.read(address, **options), srm.read(bugs, changes=changes, releases=releases, **options)
-    live, filed = (summarise(srm.assess(log, models="constant", **question)) for log in logs)
+    live, filed = (as_plain(summarise(srm.assess(log, models="constant", **question))) for log in logs)
     assert live["endgame"]["earlier_releases"] == 3 and live["endgame"]["expects_deferrals"]
     assert live["release"]["planned"]["date"] == str(TEAM.date(TEAM.ship_days[-1]).date())
     for part in ("release", "backlog", "endgame"):

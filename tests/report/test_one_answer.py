@@ -37,8 +37,8 @@ def first_screen(result, capsys):
 
 @pytest.mark.slow
 def test_the_first_screen_has_one_date_beside_the_plan_and_the_shipping_date(release, capsys):
-    found = summarise(release, in_detail=False)["release"]
-    days = [release.log.today.isoformat(), found["planned"]["date"], found["date"], *found["ship_dates"].values()]
+    found = summarise(release, in_detail=False).release
+    days = [release.log.today.isoformat(), found.planned.date, found.date, *found.ship_dates]
     allowed = {f"{day.day} {day:%B}" for day in map(date.fromisoformat, days)}
     text = first_screen(release, capsys)
     assert set(re.findall(rf"\d+ (?:{MONTHS})", text)) == allowed and "pace" not in text
@@ -64,11 +64,11 @@ def test_every_view_has_the_same_blocks(release, capsys, tmp_path):
 
 
 def test_a_remedy_has_the_chance_and_date_of_the_same_run_asked_directly(release):
-    rows = summarise(release, in_detail=False)["advice"]
-    assert {row["what_if"].partition("=")[0] for row in rows} == {"defer", "freeze", "speed"}
+    rows = summarise(release, in_detail=False).advice
+    assert {row.what_if.partition("=")[0] for row in rows} == {"defer", "freeze", "speed"}
     for row in rows:
-        (again,) = release.ask(what_if=row["what_if"], admit=row["admit"]).scenarios
-        assert (again.chance_met, again.decision.ready_time) == (row["chance_met"], row["time"])
+        (again,) = release.ask(what_if=row.what_if, admit=row.admit).scenarios
+        assert (again.chance_met, again.decision.ready_time) == (row.chance_met, row.time)
         assert again.what_if.speed <= 1.5
 
 

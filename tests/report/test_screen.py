@@ -3,6 +3,7 @@
 import re
 import shlex
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import example, given
@@ -13,7 +14,8 @@ import bayes_srm as srm
 from bayes_srm.cli.help import EXAMPLES
 from bayes_srm.cli.main import COMMANDS
 from bayes_srm.doubts import Doubt
-from bayes_srm.report import phrases, screen, verdict
+from bayes_srm.report import screen, verdict
+from bayes_srm.summary import phrases
 from bayes_srm.summary.assessment import summarise
 
 
@@ -57,12 +59,12 @@ def test_a_crowded_answer_fits_and_hides_no_doubt_or_warning(crowded, columns, c
     lines = re.sub("\x1b.*?m", "", coloured).splitlines()
     assert len(lines) <= 24 and max(map(len, lines)) <= columns and coloured.startswith("\x1b[1;31m")
     text = " ".join(lines)
-    assert all(code in text for code in crowded["gate"]["doubt_codes"])
+    assert all(code in text for code in crowded.gate.doubt_codes)
     assert all(f"Warning number {number}." in text for number in range(6))
 
 
 def test_a_probability_is_not_rounded_up_to_the_one_asked_for():
-    release = {"criteria": {"probability": 0.8}}
+    release = SimpleNamespace(criteria={"probability": 0.8})
     assert [verdict.against(chance, release) for chance in (0.797, 0.8, 0.786)] == ["79%", "80%", "79%"]
 
 

@@ -18,13 +18,12 @@ from bayes_srm.io.tables.joining import check_joins
 from bayes_srm.io.tables.paging import REPEATS, check_whole, tell_of_fetches
 from bayes_srm.io.timeline import Timeline
 from bayes_srm.io.trackers.changes import Changes, known_since, read_changes, rows_changed
-from bayes_srm.io.trackers.closing import Issues, closing_times, read_times
+from bayes_srm.io.trackers.closing import Issues, closing_times, dismiss_repeats, read_times
 from bayes_srm.io.trackers.describing import descriptions, last_change_times
 from bayes_srm.io.trackers.earlier_states import with_history
 from bayes_srm.io.trackers.legend import classed_values, tell_unknown_resolutions
 from bayes_srm.io.trackers.release_list import read_releases, tell_of_early_dates
 from bayes_srm.io.trackers.releases import release_asked, with_release
-from bayes_srm.io.trackers.repeats import dismiss_repeats
 from bayes_srm.io.trackers.selection import check_selection, doubt_new_values, fate_columns
 from bayes_srm.io.trackers.statuses import CLOSED, OPEN, UNKNOWN, may_be_open, read_states, state_named, tell_statuses
 from bayes_srm.io.trackers.triage import Triage, doubt_unread_columns, warn_of_unsorted

@@ -13,7 +13,7 @@ from bayes_srm.inference.priors import Prior, as_plain_data, lowest_value, parse
 from bayes_srm.models.base import GrowthModel
 from bayes_srm.models.nhpp.mean_value import MeanValueFunction
 from bayes_srm.models.nhpp.model import NhppModel
-from bayes_srm.models.nhpp.process_file import NAME, TAKEN
+from bayes_srm.models.nhpp.stages import NAME, TAKEN
 from bayes_srm.models.parameters import Parameter, is_reported
 
 NUDGE = 1e-5  # relative, for the slope by central differences: its error is then near 1e-10

@@ -10,7 +10,7 @@ from bayes_srm.inference.maths import Maths, Named, Operand, Pair, Tensor
 from bayes_srm.inference.priors import Prior, lognormal
 from bayes_srm.models.canonical_phase_type import canonical_chain, canonical_parameters
 from bayes_srm.models.nhpp.mean_value import MeanValueFunction
-from bayes_srm.models.nhpp.process_file import parse_process
+from bayes_srm.models.nhpp.stages import parse_process
 from bayes_srm.models.parameters import Parameter
 from bayes_srm.phasetype.layout import Layout
 

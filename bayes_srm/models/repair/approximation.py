@@ -20,9 +20,8 @@ from bayes_srm.errors import InputError
 from bayes_srm.models.repair.durations import DurationFit, DurationModel, fit_durations, mean_duration
 from bayes_srm.phasetype.distribution import PhaseType
 from bayes_srm.phasetype.em import FreeFamily, Observations, fit_by_em, order_rates
-from bayes_srm.phasetype.kernel_density import KernelDensity
 from bayes_srm.phasetype.layout import Layout, check_phases
-from bayes_srm.phasetype.lus import area_between, fit_by_lus, midpoints
+from bayes_srm.phasetype.lus import KernelDensity, area_between, fit_by_lus, midpoints
 from bayes_srm.phasetype.named import distribution_named, require_positive
 from bayes_srm.utils.intervals import Interval, interval
 from bayes_srm.utils.randomness import generator

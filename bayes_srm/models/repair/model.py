@@ -18,9 +18,9 @@ from bayes_srm.models.repair.crew_rate import CrewRate, fit_crew_rate
 from bayes_srm.models.repair.crews import CrewCount, check_size
 from bayes_srm.models.repair.duration_draws import DurationDraws, duration_draws
 from bayes_srm.models.repair.durations import DurationFit, DurationModel, fit_durations, mean_duration
-from bayes_srm.models.repair.effects import Effects
 from bayes_srm.models.repair.hierarchical import (
     BANDS,
+    Effects,
     LifeTable,
     band_ends,
     draw_hazard_ratios,
