@@ -21,7 +21,7 @@ class Kind(NamedTuple):
 
 
 TEXT = Kind(str, (str,), "text")
-NAME = Kind(str, (str, int, float), "a name")
+LABEL = Kind(str, (str, int, float), "a name")
 WHOLE_NUMBER = Kind(int, (int,), "a whole number")
 NUMBER = Kind(float, (int, float), "a number")
 NUMBER_OR_TEXT = Kind(str, (int, float, str), "a number or text")
@@ -61,7 +61,7 @@ READING = (
         "WHICH",
         choices=("needed", "all", "none"),
     ),
-    Option("sheet", NAME, "The sheet of a workbook."),
+    Option("sheet", LABEL, "The sheet of a workbook."),
     Option("all_rows", SWITCH, "Keep duplicates, non-bugs and invalid reports."),
     Option("columns", PAIRS, "Name a column, as in opened=Reported or effort=Hours.", "ROLE=HEADER", "--column"),
     Option("where", TEXTS, "Keep only such rows, as in Priority=Blocker,Critical.", "CONDITION"),
@@ -78,7 +78,7 @@ READING = (
         choices=("day-first", "month-first", "year-first"),
     ),
     Option("decimal", TEXT, "point or comma.", "MARK", choices=("point", "comma")),
-    Option("encoding", NAME, "The file's text encoding, such as cp1252."),
+    Option("encoding", LABEL, "The file's text encoding, such as cp1252."),
     Option("unit", TEXT, "The unit of the file's times, such as hours.", choices=tuple(DAYS_IN)),
     Option("open_status", TEXTS, "A status of your own that means open.", "STATUS"),
     Option("closed_status", TEXTS, "A status of your own that means closed.", "STATUS"),
@@ -90,9 +90,9 @@ READING = (
         "Nor the dates, or ranges of dates, in this file.",
         "FILE",
     ),
-    Option("by", NAME, "Forecast each group of this column, such as Priority.", "HEADER"),
-    Option("system", NAME, "For fit and compare: this column tells several systems apart.", "HEADER"),
-    Option("release", NAME, "Take this release, and learn from the earlier ones.", "[HEADER=]VALUE"),
+    Option("by", LABEL, "Forecast each group of this column, such as Priority.", "HEADER"),
+    Option("system", LABEL, "For fit and compare: this column tells several systems apart.", "HEADER"),
+    Option("release", LABEL, "Take this release, and learn from the earlier ones.", "[HEADER=]VALUE"),
     Option("elsewhere", TEXTS, "A version that is not this release. Repeat it.", "VALUE"),
     Option("known_values", TEXTS, "An open issue with another value there is a doubt.", "HEADER=VALUES"),
     Option("changes", TABLE_FILE, "The tracker's history: key,time,field,from,to.", "FILE"),

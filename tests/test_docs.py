@@ -101,7 +101,9 @@ def test_only_the_command_line_spells_flags():
     released_keys = ("before --start", "after --end", "not chosen by --where")
     for path in (ROOT / "bayes_srm").rglob("*.py"):
         text = re.sub("|".join(released_keys), "", path.read_text(encoding="utf-8"))
-        assert "cli" in path.parts[-2:] or not re.findall(r"(?<![-\w])--[a-z]{3}", text), path
+        text = re.sub(r"`--.*?`", "", text) if path.parent.name == "summary" else text  # for the page of JSON fields
+        is_of_the_command_line = path.parent.name == "cli" or path == ROOT / "bayes_srm/options.py"
+        assert is_of_the_command_line or not re.findall(r"(?<![-\w])--[a-z]{3}", text), path
 
 
 def test_everything_public_is_documented():

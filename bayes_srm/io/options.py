@@ -9,7 +9,7 @@ from typing import Any
 from bayes_srm.cells.units import DAYS_IN, UNIT_NAMED
 from bayes_srm.domain.durations import unit_typed
 from bayes_srm.errors import InputError, setting
-from bayes_srm.options import NAME, READING, TABLE_FILE, TEXTS, Option
+from bayes_srm.options import LABEL, READING, TABLE_FILE, TEXTS, Option
 
 SERIES_ROLES = ("time", "gap", "length", "count", "cumulative", "fixed", "effort", "indicator", "number", "date")
 RUNNING = "cumulative-"  # before fixed or effort
@@ -87,7 +87,7 @@ def _checked(option: Option, value: Any) -> Any:
     is_frame = option.kind is TABLE_FILE and hasattr(value, "columns")
     if not (is_frame or isinstance(value, option.kind.types)):
         raise InputError(f"`{name}`: {value!r} cannot be used. Give {option.kind.in_words}.")
-    return str(value) if option.kind is NAME else value
+    return str(value) if option.kind is LABEL else value
 
 
 def _texts(value: Any, flag: str, form: str) -> tuple[str, ...]:

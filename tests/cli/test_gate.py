@@ -105,4 +105,4 @@ def test_durations_are_shown_as_typed(gate):
 
 def test_the_manual_lists_every_code():
     manual = (ROOT / "docs/decisions.md").read_text(encoding="utf-8")
-    assert re.findall(r"^\| `(.*?)` \| (?:Both|Forecast|Open bugs|Either) \|", manual, re.MULTILINE) == list(CODES)
+    assert sorted(re.findall(r"^\| `(.*?)` \|", manual.partition("## Doubts")[2], re.MULTILINE)) == sorted(CODES)

@@ -90,7 +90,9 @@ def test_nothing_after_its_day_changes_a_replay(past, monkeypatch):
     (other,) = srm.backtest(with_another_future(day), by_release=1, criteria=CRITERIA).track_record.rows
     same_day = past.track_record.rows[1]
     assert other.as_of == same_day.as_of and other.shipped != same_day.shipped
-    assert other.ours[:3] == same_day.ours[:3] and other.agile.ships == same_day.agile.ships
+    for name in ("ships", "open", "chance_met"):
+        assert getattr(other.ours, name) == getattr(same_day.ours, name)
+    assert other.agile.ships == same_day.agile.ships
 
 
 def test_the_cache_knows_a_replay_by_its_past_alone():

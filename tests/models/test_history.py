@@ -107,4 +107,4 @@ def test_history_from_the_command_line(command):
         "old.csv", index=False
     )
     done = command("assess", "example:ohba", "--end", 10, "--history", "old.csv", "--report", "report.html", "--json")
-    assert [(each.name, each.end) for each in done.json["history"]] == [("old.csv", 60)]
+    assert [(each["name"], each["end"]) for each in done.json["history"]] == [("old.csv", 60)]
