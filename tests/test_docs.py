@@ -27,9 +27,11 @@ def text_of(name):
 def assert_printed(shown, printed):
     """Another processor gives other draws. Down to the criteria the words must be the same, and the figures near.
 
-    With 4,000 draws a percentage has a standard error under 0.8, and so a difference of two under 1.2. A date is that
-    of a weekly review, and an error of that size can move it to the next. The 5% quantile of 2,000 draws has a standard
-    error of 0.047 of their spread, which is at most ten bugs here. So the ends of two intervals may differ by three.
+    With 4,000 draws a percentage has a standard error under 0.8, and so a difference of two under 1.2. The chance
+    rises by about 20 points a day where it reaches 80%, so that error can only move its date to the next day. The 5%
+    quantile of 2,000 draws has a standard error of 0.047 of their spread. For the shipping date that spread is under
+    two days, so again only the rounding can differ. For the open bugs it is at most ten, so the ends of two intervals
+    may differ by three.
     """
     figure = re.compile(rf"\d+ (?:{'|'.join(MONTHS)})|\d+%|\d+ \(\d+ to \d+\)|\d+")
     shown, printed = (" ".join(text.partition("On average")[0].split()) for text in (shown, printed))
@@ -43,7 +45,7 @@ def assert_printed(shown, printed):
         elif ours.isdigit():
             assert ours == theirs
         else:
-            assert abs(pd.Timestamp(f"{ours} 2025") - pd.Timestamp(f"{theirs} 2025")).days <= 7
+            assert abs(pd.Timestamp(f"{ours} 2025") - pd.Timestamp(f"{theirs} 2025")).days <= 1
 
 
 @pytest.mark.integration
