@@ -35,7 +35,7 @@ from bayes_srm.io.working_time import in_working_time, working_days_of
 
 MOST_NOTES = 12  # of several systems, each of which may have its own
 Result = TypeVar("Result")
-NAMED = 20
+BAD_ROWS_NAMED = 20
 
 
 def read(
@@ -187,8 +187,8 @@ def without_bad_rows(table: Table, options: ReadOptions, read: Callable[[Table],
             attempt.count_left_out(LEFT_OUT_BY_FILTER, np.ones(harmless.size))
             attempt.count_left_out("bad rows", np.ones(skipped.size))
         if skipped.size:
-            places = [table.place(row).removeprefix(f"{table.source}, ") for row in skipped[:NAMED]]
-            if skipped.size > NAMED:
+            places = [table.place(row).removeprefix(f"{table.source}, ") for row in skipped[:BAD_ROWS_NAMED]]
+            if skipped.size > BAD_ROWS_NAMED:
                 places.append("...")
             attempt.doubt("skipped rows", count=skipped.size, rows="; ".join(places))
         try:

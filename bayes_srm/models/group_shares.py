@@ -88,9 +88,9 @@ def draw_mixture_weights(codes: np.ndarray, groups: int, count: int, rng: np.ran
 
 
 def _log_evidence(codes: np.ndarray, groups: int) -> np.ndarray:
-    """Give the log evidence of the first 0, 1, 2, ...
+    """Give the log evidence of each leading part of `codes`, from the empty one to the whole.
 
-    `codes`, if their shares are constant and have Jeffreys's prior.
+    The shares of the groups are constant, and have Jeffreys's prior.
     """
     probabilities = (_earlier_alike(codes) + JEFFREYS) / (np.arange(codes.size) + JEFFREYS * groups)
     return np.append(0, np.log(probabilities).cumsum())

@@ -1,11 +1,16 @@
 """A long download asks for little, leaves some of the rate limit, and goes on where it was stopped."""
 
 import json
+import time
 from datetime import UTC, datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from stand_ins import STAND_INS, GitHub, GitLab, simulated_issues, with_history
+
+import bayes_srm as srm
+from bayes_srm.project.concurrent_reading import read_concurrently
 
 pytestmark = pytest.mark.integration
 
@@ -48,6 +53,24 @@ def test_a_part_of_a_tokens_limit_is_left_to_other_jobs(command, monkeypatch):
         server.give_token(monkeypatch, "a-token")
         done = command("inspect", server.address)
     assert done.code == 2 and "left to other jobs" in done.err and server.budget == 20
+
+
+@pytest.mark.slow
+def test_a_portfolio_waits_for_a_source_that_spares_the_limit(monkeypatch):
+    pauses = []
+
+    def pause(seconds):
+        pauses.append(seconds)
+        server.budget = None
+        time.sleep(4)
+
+    monkeypatch.setattr("bayes_srm.project.concurrent_reading.LONGEST_SILENCE", 3.0)
+    monkeypatch.setattr("bayes_srm.io.remote.client.LONGEST_WAIT", 10_000)
+    monkeypatch.setattr("bayes_srm.io.remote.client.time", SimpleNamespace(sleep=pause))
+    with GitHub(page=1, budget=100, limit=100).serving() as server:
+        server.give_token(monkeypatch, "a-token")
+        ((_, log),) = read_concurrently([server.address], lambda path, heard: srm.read(path, progress=heard), print)
+    assert pauses and isinstance(log, srm.FailureLog)
 
 
 @pytest.mark.parametrize("kind", [GitHub, GitLab])

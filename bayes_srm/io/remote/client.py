@@ -127,7 +127,7 @@ class Client:
                 f"try again in {self._pause / 60 + 1:.0f} minutes."
             )
         if self._pause:
-            self.progress(f"Pausing for {self._pause:.0f} seconds, to leave some of the rate limit to other jobs")
+            self.progress(f"Taking a pause of {self._pause:.0f} seconds, to leave some of the rate limit to other jobs")
             time.sleep(self._pause)
             self._pause = 0.0
 
