@@ -193,11 +193,11 @@ def open_bugs(summary: Assessed) -> str:
     assert backlog is not None
     if not has_tested_horizon(summary):
         return f"Open {summary.data.backlog_noun}s: {backlog.open_now:,} now."
-    line = (
-        f"Open {summary.data.backlog_noun}s: {backlog.open_now:,} now, and "
-        f"{spread(backlog.open_at_horizon)} after "
-        f"{duration('horizon', summary)}."
-    )
+    then = spread(backlog.open_at_horizon)
+    if summary.endgame:  # the mean follows, and may be another number
+        then = f"a median of {then}"
+    noun = summary.data.backlog_noun
+    line = f"Open {noun}s: {backlog.open_now:,} now, and {then} after {duration('horizon', summary)}."
     if summary.endgame:  # the open bugs also fall by deferral, which is no progress
         line += f" On average: {_flows(backlog.open_now, backlog.expected, summary)}."
     return f"{line} {cleared(summary)}" if tells_of_clearing(summary) else line
