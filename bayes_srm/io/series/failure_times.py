@@ -41,9 +41,8 @@ def read_failure_times(table: Table, roles: Roles, chosen: np.ndarray) -> Timeli
         else:
             check_agreement(table, gap, np.abs(gaps), time, times, ("gap", "time"))
         if gaps.size and gaps[-1] < 0:
-            table.notes.append(
-                f"The last gap is negative, so the test went on for {-gaps[-1]:g} after the last failure."
-            )
+            quiet_time = -gaps[-1]
+            table.notes.append(f"The last gap is negative. The test went on for {quiet_time:g} after the last failure.")
             chosen = np.append(chosen[:-1], False)
     roles.describe("failure times", ["gap", "time"])
     last = times[-1] if times.size else 0.0
