@@ -9,6 +9,7 @@ from functools import cache
 from io import StringIO
 from pathlib import Path
 from unittest.mock import patch
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -23,9 +24,8 @@ from support import jira_export, with_open
 
 import bayes_srm as srm
 from bayes_srm.cli.main import main
-from bayes_srm.report import endgame
-from bayes_srm.report.headline import a_chance, headline
-from bayes_srm.summary.phrases import date_named, percent
+from bayes_srm.report.headline import a_chance
+from bayes_srm.summary.phrases import percent
 
 pytestmark = pytest.mark.integration
 
@@ -57,6 +57,15 @@ def answer_to(folder, line):
     with chdir(folder), arguments, redirect_stdout(StringIO()) as out, suppress(SystemExit):
         main()
     return json.loads(out.getvalue())
+
+
+@cache
+def answer_and_words(folder, line):
+    """The JSON of that command, and the paragraphs of its Markdown summary as plain text, from the headline on."""
+    path = folder / f"{uuid4()}.md"
+    printed = answer_to(folder, f"{line} --summary {path.name}")
+    _title, *paragraphs = path.read_text().split("\n\n")
+    return printed, [re.sub(r"\\(.)", r"\1", paragraph.strip("*")) for paragraph in paragraphs]
 
 
 def reported(folder, line):
@@ -118,7 +127,7 @@ def page(request):
 def assert_agrees_with_its_command(page, path):
     """Whatever the page says must be the command's own words and figures."""
     before = path.read_bytes()
-    printed = answer_to(path.parent, page.text("#other-command"))
+    printed, (headline, following, *_) = answer_and_words(path.parent, page.text("#other-command"))
     assert path.read_bytes() == before
     shown = page.text("#verdict")
     assert shown in page.text("#other") and len(page.all("h1")) == 1
@@ -126,10 +135,12 @@ def assert_agrees_with_its_command(page, path):
         assert page.one("#verdict").get_attribute("data-result") == printed["gate"]["result"]
     if "If you" in page.text("#other") and "--what-if" in page.text("#other-command"):
         (row,) = printed["scenarios"]
-        assert f"{row['chance_met']:.0%} chance" in shown and f"on {date_named(row['date'], printed['data'])}." in shown
+        day = pd.Timestamp(row["date"])
+        assert f"{row['chance_met']:.0%} chance" in shown
+        assert re.search(rf"on {day.day} {day:%B}( {day.year})?\.", shown)
     elif ONLY_THE_COMMAND not in shown:
-        assert shown == headline(printed)
-        assert page.text("#ships") == " ".join(endgame.on_shipping(printed))
+        assert shown == headline
+        assert page.text("#ships") == (following if following.endswith("ready or not.") else "")
     return printed
 
 
