@@ -61,7 +61,9 @@ def reduced(monkeypatch):
 
 def _python_spellings(parsed):
     """List the arguments that the JSON's messages name as Python does, though they have a flag."""
-    return [name for name in re.findall(r"`([a-z_]+)[`=]", json.dumps(parsed)) if name in with_flags.flags]
+    # A bug's title is the user's text, which stays as it was written.
+    without_titles = re.sub(r'"title": "(?:[^"\\]|\\.)*"', "", json.dumps(parsed))
+    return [name for name in re.findall(r"`([a-z_]+)[`=]", without_titles) if name in with_flags.flags]
 
 
 @pytest.fixture
