@@ -144,7 +144,7 @@ QUESTION = (
     Option("fix_dates", PAIRS, "This bug's fix lands then. Repeat it.", "KEY=WHEN", "--fix-date"),
     Option("endgame", SWITCH, "Forecast a release at today's pace alone.", irregular_flag="--no-endgame"),
     Option("all_but", WHOLE_NUMBER, "The backlog is cleared when so few of today's bugs are left."),
-    Option("faults", WHOLE_NUMBER, "Where detections are a renewal process: the faults still to come."),
+    Option("faults", WHOLE_NUMBER, "With --detections renewal: the faults still to come."),
     Option("accept", TEXTS, "Take responsibility for a doubt, such as quiet-end.", "CODE"),
     Option("plan", PAIRS, "A covariate's value in each interval from now on.", "NAME=NUMBER"),
     Option("anonymous", SWITCH, "Leave bugs' titles and assignees out of all that is written."),
