@@ -127,7 +127,7 @@ def page(request):
 def assert_agrees_with_its_command(page, path):
     """Whatever the page says must be the command's own words and figures."""
     before = path.read_bytes()
-    printed, (headline, following, *_) = answer_and_words(path.parent, page.text("#other-command"))
+    printed, (headline, following, *others) = answer_and_words(path.parent, page.text("#other-command"))
     assert path.read_bytes() == before
     shown = page.text("#verdict")
     assert shown in page.text("#other") and len(page.all("h1")) == 1
@@ -135,9 +135,10 @@ def assert_agrees_with_its_command(page, path):
         assert page.one("#verdict").get_attribute("data-result") == printed["gate"]["result"]
     if "If you" in page.text("#other") and "--what-if" in page.text("#other-command"):
         (row,) = printed["scenarios"]
-        day = pd.Timestamp(row["date"])
-        assert f"{row['chance_met']:.0%} chance" in shown
-        assert re.search(rf"on {day.day} {day:%B}( {day.year})?\.", shown)
+        (line,) = [line for line in "\n".join(others).splitlines() if line.startswith(f"| {row['words']} |")]
+        _words, chance, day = line.strip("| ").split(" | ")
+        assert f"{chance} chance" in shown
+        assert f"on {day}." in shown
     elif ONLY_THE_COMMAND not in shown:
         assert shown == headline
         assert page.text("#ships") == (following if following.endswith("ready or not.") else "")
