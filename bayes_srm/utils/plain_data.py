@@ -15,7 +15,7 @@ def inline() -> Any:
 
 @dataclass_transform(frozen_default=True, kw_only_default=True, field_specifiers=(inline, dataclasses.field))
 def record(cls: type[Class]) -> type[Class]:
-    """Make a class a frozen value. The plain data leave out a field that has a default, while it has that value."""
+    """Make a class a frozen value. The plain data leave out a field that is None or empty by default, while it is."""
     cls.is_record = True  # type: ignore[attr-defined]
     return dataclasses.dataclass(frozen=True, kw_only=True)(cls)
 
@@ -47,9 +47,15 @@ def _plain_fields(value: Any) -> dict[str, Any]:
     plain: dict[str, Any] = {}
     for field in dataclasses.fields(value):
         item = getattr(value, field.name)
-        has_default = item is None if field.default is None else isinstance(item, list | tuple | dict) and not item
         if field.metadata.get("inline"):
             plain |= as_plain(item) or {}
-        elif not (has_default and is_optional(value, field)):
+        elif not (is_optional(value, field) and _is_unset(item, field)):
             plain[field.name] = as_plain(item)
     return plain
+
+
+def _is_unset(item: object, field: dataclasses.Field) -> bool:
+    """Say whether a field holds nothing: None where that is its default, and otherwise an empty collection."""
+    if field.default is None:
+        return item is None
+    return isinstance(item, list | tuple | dict) and not item
