@@ -20,7 +20,7 @@ GATE_SEED = 0  # so that a rerun gives the same verdict
 READ_FROM_FILES = ("holidays", "changes", "releases")  # the reading options that name a file
 DEFAULT_SETTINGS = "release.toml"
 TOP_LEVEL = {"file": TEXTS, **dict.fromkeys([*SETTINGS_TABLES, "priors"], PAIRS)}
-KINDS = {table: {option.name: option.kind for option in options} for table, options in SETTINGS_TABLES.items()}
+SETTING_KINDS = {table: {option.name: option.kind for option in options} for table, options in SETTINGS_TABLES.items()}
 
 
 class Config(NamedTuple):
@@ -140,9 +140,11 @@ def _settings_in(path: str) -> Config:
     _check_keys(table, TOP_LEVEL, path)
     _check_kinds(table, TOP_LEVEL, path)
     _with_names_as_written(table, path)
-    for name, kinds in KINDS.items():
+    for name, kinds in SETTING_KINDS.items():
         _check_keys(table.get(name, {}), kinds, f"{path}: [{name}]")
-    _check_kinds(table.get("assess", {}), KINDS["assess"], f"{path}: [assess]")  # `read` and `Criteria` check theirs
+    _check_kinds(
+        table.get("assess", {}), SETTING_KINDS["assess"], f"{path}: [assess]"
+    )  # `read` and `Criteria` check theirs
     try:
         Criteria.of(table.get("criteria"))
     except InputError as error:
@@ -187,7 +189,7 @@ def _check_keys(table: Given, known: Collection[str], place: str) -> None:
     for name in table:
         if name in known:
             continue
-        homes = [home for home, kinds in KINDS.items() if name in kinds]
+        homes = [home for home, kinds in SETTING_KINDS.items() if name in kinds]
         remedy = f"Move it under [{homes[0]}]" if homes else f"Use {', '.join(known)}"
         raise InputError(f"{place}: {name!r} is not a setting here. {remedy}.")
 
