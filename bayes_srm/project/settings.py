@@ -142,9 +142,8 @@ def _settings_in(path: str) -> Config:
     _with_names_as_written(table, path)
     for name, kinds in SETTING_KINDS.items():
         _check_keys(table.get(name, {}), kinds, f"{path}: [{name}]")
-    _check_kinds(
-        table.get("assess", {}), SETTING_KINDS["assess"], f"{path}: [assess]"
-    )  # `read` and `Criteria` check theirs
+    # `read` and `Criteria` check the kinds of their own settings.
+    _check_kinds(table.get("assess", {}), SETTING_KINDS["assess"], f"{path}: [assess]")
     try:
         Criteria.of(table.get("criteria"))
     except InputError as error:
