@@ -17,7 +17,8 @@ from scipy.special import ndtr
 from bayes_srm.utils.jit import kernel
 
 Array = np.ndarray
-LARGE_VARIANCE = 50  # from here on the approximation is within 0.0005, as the tests show
+LARGE_VARIANCE = 50
+APPROXIMATION_ERROR = 0.0005  # from that variance on, as the tests show
 NEGLIGIBLE_PROBABILITY = 1e-15
 AS_GOOD_AS_POISSON = 1e7  # trials
 

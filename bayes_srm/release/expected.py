@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayes_srm.ctmc.poisson_binomial import APPROXIMATION_ERROR, LARGE_VARIANCE
 from bayes_srm.domain.durations import up_to_whole_days
 from bayes_srm.forecast.forecast import Flows
 from bayes_srm.release.decision import Decision
@@ -12,6 +13,7 @@ from bayes_srm.utils.intervals import Interval, interval
 FINISHING_TIMES = 120  # at which it is seen whose bugs are left
 FINISHING_PATHS = 1000
 # Bounds on time and memory: draws by times by counts, and the times that are solved together.
+QUADRATURE_ERROR = 0.001  # of the chain's probabilities: over eleven seeds of the example it reached 0.0006
 MOST_PROBABILITIES = 15_000_000
 TIMES_AT_ONCE = 20
 
@@ -62,6 +64,17 @@ def chances_by_bound(decision: Decision, until: float, also: list[float]) -> tup
     parts = [forecast.open_distribution(part) for part in np.array_split(times, times.size // TIMES_AT_ONCE + 1)]
     width = max(part.shape[1] for part in parts)
     return times, np.vstack([np.pad(part, ((0, 0), (0, width - part.shape[1])), constant_values=1) for part in parts])
+
+
+def numerical_error(chances: np.ndarray) -> float:
+    """Give how far the probabilities of `chances_by_bound` may be from those of a decision with that bound.
+
+    The two integrate over different steps, and a decision approximates a count whose variance is large.
+    """
+    counts = np.arange(chances.shape[1])
+    probabilities = np.diff(chances, prepend=0)
+    variances = probabilities @ counts**2 - (probabilities @ counts) ** 2
+    return QUADRATURE_ERROR + (APPROXIMATION_ERROR if variances.max() >= LARGE_VARIANCE else 0.0)
 
 
 def chances_of_being_last(decision: Decision, owners: np.ndarray) -> np.ndarray:

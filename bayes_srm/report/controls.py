@@ -24,7 +24,7 @@ from bayes_srm.domain.durations import has_whole_days, up_to_whole_days
 from bayes_srm.doubts import KINDS
 from bayes_srm.forecast.what_if import WhatIf
 from bayes_srm.release.decision import Decision
-from bayes_srm.release.expected import chances_by_bound
+from bayes_srm.release.expected import chances_by_bound, numerical_error
 from bayes_srm.release.verdict import UNDECIDING
 from bayes_srm.report import endgame, headline, verdict
 from bayes_srm.report.advice import rows_of
@@ -191,7 +191,8 @@ def _add_paths(
             if by_bound:
                 times, chances = by_bound
                 grid = _grid(times, result, summary)
-                variant["byBound"] = {"grid": grid, "chances": _packed(np.rint(LARGEST * chances.T))}
+                packed = _packed(np.rint(LARGEST * chances.T))
+                variant["byBound"] = {"grid": grid, "chances": packed, "error": numerical_error(chances)}
     for place, (paths, closed_by) in enumerate(closings):
         room -= len(closed_by or "")
         paths["closedBy"] = closed_by if room >= 0 or not place else None

@@ -12,6 +12,7 @@ from support import assert_distributed_as
 
 import bayes_srm as srm
 from bayes_srm.ctmc import poisson_binomial, simulation, solvers
+from bayes_srm.release.expected import chances_by_bound, numerical_error
 from bayes_srm.release.readiness import Met, limits_met
 from bayes_srm.summary.assessment import summarise
 
@@ -102,3 +103,12 @@ def test_the_simulated_bands_have_the_chains_mean(with_a_crew):
     for quantity in ("open", "fixed"):
         gaps = exact.distribution(quantity).cumsum(1) - rough.distribution(quantity).cumsum(1)
         assert np.abs(gaps).max() < 2.23 / np.sqrt(40 * simulation.MOST_REPLICATES)
+
+
+@pytest.mark.parametrize("bound", [6, 10, 13, 17])
+def test_the_table_of_all_bounds_is_within_its_numerical_error_of_each_decision(tracker, bound):
+    decision = tracker.ask(criteria={"max_open": bound}).decision
+    times, chances = chances_by_bound(decision, 90, [])
+    shared, in_table, in_curve = np.intersect1d(times, decision.readiness.times, return_indices=True)
+    assert shared.size > 20
+    assert chances[in_table, bound] == approx(decision.readiness.joint[in_curve], abs=numerical_error(chances))

@@ -24,6 +24,7 @@ from support import jira_export, with_open
 
 import bayes_srm as srm
 from bayes_srm.cli.main import main
+from bayes_srm.release.expected import QUADRATURE_ERROR
 from bayes_srm.report.headline import a_chance
 from bayes_srm.summary.phrases import percent
 
@@ -206,8 +207,31 @@ def test_the_chains_answer_is_the_pages_for_other_dates_and_limits(page, exact):
     for place, bound in ((2, "12"), (9, "12"), (9, "14"), (12, "13"), (12, "15")):
         page.set("planned", place)
         page.set("limit0", bound)
-        assert_agrees_with_its_command(page, exact)
-        assert ONLY_THE_COMMAND not in page.text("#verdict")
+        printed = assert_agrees_with_its_command(page, exact)
+        if ONLY_THE_COMMAND in page.text("#verdict"):
+            assert is_a_numerical_tie(exact, int(bound), printed["release"]["planned"])
+
+
+def is_a_numerical_tie(path, bound, planned):
+    """Whether the command's curve all but touches the 80% asked for, or its chance lies where the rounding turns."""
+    criteria = {"max_open": bound, "probability": 0.8, "planned": planned["date"]}
+    curve = srm.load(path.with_name("a.nc")).ask(criteria=criteria).release.readiness.joint
+    from_a_half_point = abs(planned["chance_met"] % 0.01 - 0.005)
+    return min(np.abs(curve - 0.8).min(), from_a_half_point) <= 2 * QUADRATURE_ERROR
+
+
+def test_no_figure_is_shown_that_the_numerical_error_could_change(page, exact):
+    page.open(exact)
+    grid = {"times": [1, 2, 3], "days": ["first", "second", "third"], "follows": [1, 1, 1]}
+
+    def shown(chance, error):
+        curve = {"grid": grid, "chances": [0.3, chance, 0.9], "found": [], "error": error}
+        return page.run("return [firstDay(arguments[0], 0.8, 0), chanceAt(arguments[0], 2, 0.8)]", curve)
+
+    assert shown(0.8001, 0) == ["second", 0.8001]
+    assert shown(0.8001, 0.0002) == shown(0.7999, 0.0002) == [None, None]
+    assert shown(0.8003, 0.0002) == ["second", 0.8003]
+    assert shown(0.6549, 0.0002) == shown(0.5001, 0.0002) == ["third", None]
 
 
 def test_the_banner_hides_nothing_that_has_the_focus(page, exact):

@@ -16,11 +16,20 @@ function aChance(chance, threshold) {
 
 // The name of the first day after a time that has the chance asked for. It is null if there is none, and undefined if
 // the curve cannot tell.
-function firstDay({ grid, chances, found, isWhole }, required, after) {
-  const place = chances.findIndex((chance, i) => grid.times[i] > after && chance >= required);
+function firstDay({ grid, chances, found, isWhole, error = 0 }, required, after) {
+  const firstWith = (least) => chances.findIndex((chance, i) => grid.times[i] > after && chance >= least);
+  const place = firstWith(required - error);
+  if (place !== firstWith(required + error)) return undefined;
   if (place < 0) return isWhole ? null : undefined;
   const known = found.find(({ time }) => time > grid.times[place - 1] && time <= grid.times[place]);
   return known?.day ?? (grid.follows[place] ? grid.days[place] : undefined);
+}
+
+// The chance at a time. It is undefined if the curve lacks that time, or if its numerical error could change the words.
+function chanceAt({ grid, chances, error = 0 }, time, required) {
+  const chance = chances[grid.times.indexOf(time)];
+  const said = (value) => `${aChance(value, required)} ${value >= required} ${value >= 0.5}`;
+  return said(chance - error) === said(chance + error) ? chance : undefined;
 }
 
 function stateOf(given, settings, gate, chance) {
@@ -35,7 +44,7 @@ function stateOf(given, settings, gate, chance) {
 function headlineFor(given, sentences, settings, gate, curve) {
   if (!gate) return { text: ONLY_THE_COMMAND.verdict, colour: "" };
   const required = settings.percent / 100;
-  const chance = settings.plan && curve?.chances[curve.grid.times.indexOf(settings.planned)];
+  const chance = settings.plan && curve ? chanceAt(curve, settings.planned, required) : undefined;
   const state = stateOf(given, settings, gate, chance);
   const words = { name: given.name, day: settings.plan?.name ?? given.plannedDay, wanted: `${settings.percent}%`, search: given.search };
   if (chance !== undefined) words.chance = aChance(chance, required);

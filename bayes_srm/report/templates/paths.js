@@ -61,9 +61,9 @@ async function openCurves(given) {
     }
     const withPaths = alike.find(({ paths }) => paths && (paths.closedBy || !settings.deferred.length));
     if (withPaths) return { ...counted(withPaths, settings), found: [] };
-    const { grid, chances } = alike.find(({ byBound }) => byBound)?.byBound ?? {};
+    const { grid, chances, error } = alike.find(({ byBound }) => byBound)?.byBound ?? {};
     if (!grid || settings.deferred.length) return null;
     const bound = Math.min(settings.limits[0].value, chances.rows - 1);
-    return { grid, chances: grid.times.map((_, time) => chances.at(bound, time) / LARGEST), found: [] };
+    return { grid, chances: grid.times.map((_, time) => chances.at(bound, time) / LARGEST), found: [], error };
   };
 }
