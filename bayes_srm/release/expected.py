@@ -12,8 +12,8 @@ from bayes_srm.utils.intervals import Interval, interval
 
 FINISHING_TIMES = 120  # at which it is seen whose bugs are left
 FINISHING_PATHS = 1000
-# Bounds on time and memory: draws by times by counts, and the times that are solved together.
 QUADRATURE_ERROR = 0.001  # of the chain's probabilities: over eleven seeds of the example it reached 0.0006
+# Bounds on time and memory: draws by times by counts, and the times that are solved together.
 MOST_PROBABILITIES = 15_000_000
 TIMES_AT_ONCE = 20
 
